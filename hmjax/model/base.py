@@ -1,0 +1,116 @@
+"""The class that every model extends."""
+
+import abc
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from hmjax.errors import InputError
+from hmjax.model.labels import Label
+from hmjax.model.parameters import Parameters
+from hmjax.model.solution import Series, Solution
+
+Change = Callable[[Any], Any]  # parameters to parameters, differentiably
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A counterfactual. `columns` are further labels for its row in the table."""
+
+    name: str
+    change: Change
+    columns: Mapping[str, Label] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Series of one unit on one pair of axes, with their data if they are targets.
+
+    A series with two axes is drawn along the second, once for each label of the first in `at`.
+    """
+
+    series: tuple[str, ...]
+    title: str = ""
+    at: tuple[Label, ...] = ()
+    span: tuple[float, float] | None = None  # of the horizontal axis
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure of the report, saved under `name`."""
+
+    name: str
+    title: str
+    panels: tuple[Panel, ...]
+    caption: str = ""
+
+
+class Model(eqx.Module):
+    """A model: set `parameter_type` and write `solve`. Everything else is optional.
+
+    Fields declared with `option` are its options. Every method that takes arrays must be pure.
+    """
+
+    parameter_type: ClassVar[type[Parameters]]
+    title: ClassVar[str] = ""
+    time_axis: ClassVar[str] = "year"  # series along it make up paths.csv
+    headline: ClassVar[tuple[str, ...]] = ()  # series printed, and stored in results.json
+    charts: ClassVar[tuple[Chart, ...]] = ()
+    notes: ClassVar[tuple[str, ...]] = ()  # what a reader of any result should know
+    batch_size: ClassVar[int] = 64  # members solved at once on one device, by default
+
+    seed: Any = eqx.field(default=0, converter=np.uint32, kw_only=True)
+
+    @property
+    def key(self) -> Array:
+        """The source of all random draws, the same at every parameter value."""
+        return jax.random.key(self.seed)
+
+    @abc.abstractmethod
+    def solve(self, parameters: Any) -> Solution:
+        """Solve from scratch. Never raise on a value: report it through a `Check`."""
+
+    def first_guess(self, parameters: Any) -> Any:
+        """A cold start for `solve_from`, shaped like `Solution.guess`."""
+        return None
+
+    def solve_from(self, parameters: Any, guess: Any) -> Solution:
+        """Solve from the `guess` of a nearby solution. The result must not depend on it."""
+        return self.solve(parameters)
+
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """The built-in counterfactuals, the baseline first."""
+        return (Scenario("baseline", lambda parameters: parameters),)
+
+    def outcomes(self, solution: Solution, baseline: Solution) -> dict[str, Array]:
+        """The numbers reported for each scenario. Without any, the targeted moments are."""
+        return {}
+
+    def factors(self) -> dict[str, Change]:
+        """How to freeze each driver, for the Shapley decomposition of `decomposed`."""
+        return {}
+
+    def decomposed(self, solution: Solution) -> dict[str, Array]:
+        """The numbers that the Shapley decomposition shares out among `factors`."""
+        return {}
+
+    def contributions(self, sample: Mapping[str, Array]) -> Array:
+        """Terms, one row a period, whose means give the moments of observed time series."""
+        raise InputError(
+            "This model computes no moments from a [sample]. Give the targets' values, or "
+            "write its `contributions` and `statistics` methods."
+        )
+
+    def statistics(self, means: Array) -> dict[str, Series]:
+        """The moments, as functions of the column means of `contributions`."""
+        return {}
+
+    def simulated_samples(self) -> float:
+        """How many samples the size of the data are simulated; infinite if moments are exact."""
+        return float("inf")

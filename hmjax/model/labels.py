@@ -1,0 +1,67 @@
+"""Names for the entries of arrays, and the values that those entries may take."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hmjax.errors import InputError
+
+Label = int | float | str
+
+
+@dataclass(frozen=True, init=False)
+class Axis:
+    """A named dimension, such as `Axis("year", range(1950, 2051, 5))`."""
+
+    name: str
+    labels: tuple[Label, ...]
+
+    def __init__(self, name: str, labels: Iterable[Label]) -> None:
+        plain = tuple(each.item() if isinstance(each, np.generic) else each for each in labels)
+        if len(set(plain)) != len(plain):
+            raise InputError(f"Axis {name!r} repeats a label. Give each entry its own.")
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "labels", plain)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+
+def entry_labels(name: str, axes: Sequence[Axis]) -> list[str]:
+    """Labels such as `theta[25]` or `health[1990, 65]`, in the order of `ravel`."""
+    if not axes:
+        return [name]
+    entries = itertools.product(*(axis.labels for axis in axes))
+    return [f"{name}[{', '.join(map(str, entry))}]" for entry in entries]
+
+
+def base_name(label: str) -> str:
+    """`theta` for `theta[25]`."""
+    return label.partition("[")[0]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """An interval of finite numbers. `above` and `below` exclude their ends."""
+
+    above: float = -math.inf
+    at_least: float = -math.inf
+    below: float = math.inf
+    at_most: float = math.inf
+
+    def contains(self, values: Any) -> Any:
+        """Entry by entry, for NumPy and JAX arrays alike. NaN is never contained."""
+        inside = (values > self.above) & (values < self.below)
+        return inside & (values >= self.at_least) & (values <= self.at_most)
+
+    def __str__(self) -> str:
+        limits = [
+            f"{word.replace('_', ' ')} {limit:g}"
+            for word, limit in vars(self).items()
+            if math.isfinite(limit)
+        ]
+        return " and ".join(limits) or "finite"
