@@ -1,0 +1,18 @@
+"""The largest files that are read. Each limit is checked before the work that it guards."""
+
+from hmjax.errors import InputError
+
+MEGABYTE = 1_000_000
+FILE_BYTES = 50 * MEGABYTE
+EXPANDED_BYTES = 100 * MEGABYTE
+ROWS = 500_000
+CELLS = 5_000_000
+EXCEL_CELLS = 1_000_000
+
+
+def enforce(name: str, size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} is over the limit of {limit:,} {unit}. "
+            "Save the rows and columns that you need in a smaller file."
+        )

@@ -1,0 +1,55 @@
+"""Matching of names, whatever their letter case, padding and footnote marks."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+from hmjax.jobs.data.sheet import Cell, text_of
+
+DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
+INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060"))
+PUNCTUATION = DASHES | INVISIBLE | {0x2018: "'", 0x2019: "'"}
+MARKS = re.compile(r"(?:\s*(?:[*†‡§¹²³⁰⁴-⁹]|\d/,?|\\\d{1,2}\\|\[[a-z]\]))+$")
+NUMBERED_MARK = re.compile(r"(?:(?<=[a-z)])(\d{1,2})| ?[(\[](\d{1,2})[)\]])(?=\s|$)")
+LISTED = 8
+
+
+@lru_cache(maxsize=1 << 16)
+def key(cell: Cell) -> str:
+    """The same for `Life Expectancy ` and `life_expectancy`, and for `20` and `20.0`."""
+    text = unicodedata.normalize("NFKC", text_of(cell)).translate(PUNCTUATION).casefold()
+    text = re.sub(r"^(?:[#'\"]|=\")\s*|\"$", "", text)
+    text = re.sub(r"^(-?\d+)(?:\.0+|,00?)$", r"\1", text)
+    text = re.sub(r"[\s_]+|(?<=[^\W\d])[-.](?=[^\W\d])", " ", text)
+    return re.sub(r"(?<!\d) | (?!\d)", "", text)
+
+
+def unmarked(cell: Cell, footnotes: frozenset[str] = frozenset()) -> str:
+    """The text without footnote marks. A bare number is one only if that footnote exists."""
+    text = MARKS.sub("", text_of(cell)[:1000])
+    if not footnotes:
+        return text
+    return NUMBERED_MARK.sub(lambda m: "" if (m[1] or m[2]) in footnotes else m[0], text)
+
+
+def is_named(cell: Cell, name: Cell, footnotes: frozenset[str] = frozenset()) -> bool:
+    return key(name) in _keys(cell, footnotes)
+
+
+@lru_cache(maxsize=1 << 16)
+def _keys(cell: Cell, footnotes: frozenset[str]) -> tuple[str, str]:
+    return key(cell), key(unmarked(cell, footnotes))
+
+
+def listing(items: Iterable[object]) -> str:
+    """The first few items, for a message."""
+    texts = [str(each) for each in items]
+    more = f" and {len(texts) - LISTED} more" if len(texts) > LISTED else ""
+    return ", ".join(texts[:LISTED]) + more
+
+
+def quoted(cell: Cell) -> str:
+    """A cell on one short line, for a message."""
+    text = " ".join(text_of(cell).split())
+    return repr(text if len(text) <= 100 else text[:97] + "...")

@@ -1,0 +1,68 @@
+"""A grid of cells that remembers where each came from."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+Cell = str | float
+FOOTNOTE_LINE = re.compile(r"\s*(\d{1,2})(?:[./)]\s*|\s*)[^\W\d]")
+
+
+class Percentage(float):
+    """A fraction that Excel shows with a per cent sign."""
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[Cell]
+
+    def cell(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def text(self, column: int) -> str:
+        return text_of(self.cell(column))
+
+    def filled(self) -> list[int]:
+        """The columns that are not blank."""
+        return [column for column, cell in enumerate(self.cells) if text_of(cell)]
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The rows of a file that are not blank. An Excel sheet has a title, a text file none."""
+
+    file: str
+    rows: list[Row]
+    delimiter: str | None = None
+    title: str | None = None
+
+    def __str__(self) -> str:
+        return self.file if self.title is None else f"{self.file}, sheet {self.title!r}"
+
+    @property
+    def line_word(self) -> str:
+        return "line" if self.title is None else "row"
+
+    def place(self, row: Row, column: int | None = None) -> str:
+        return f"{self}, {self.position(row, column)}"
+
+    def position(self, row: Row, column: int | None = None) -> str:
+        if column is None:
+            return f"{self.line_word} {row.line}"
+        if self.title is None:
+            return f"line {row.line}, column {column + 1}"
+        from openpyxl.utils import get_column_letter
+
+        return f"cell {get_column_letter(column + 1)}{row.line}"
+
+    @cached_property
+    def footnotes(self) -> frozenset[str]:
+        """The numbers of the footnotes, which tell `Health1` with a mark from `e20` without."""
+        notes = (row.text(0) for row in self.rows if not row.text(1))
+        found = (FOOTNOTE_LINE.match(line) for note in notes for line in note.splitlines())
+        return frozenset(each[1] for each in found if each)
+
+
+def text_of(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
