@@ -1,0 +1,6 @@
+"""Why health prices rose: the two-sector model of Feldman and Pretnar (2023)."""
+
+from hmjax.models.health_prices.model import HealthPrices
+from hmjax.models.health_prices.parameters import HealthPricesParameters
+
+__all__ = ["HealthPrices", "HealthPricesParameters"]

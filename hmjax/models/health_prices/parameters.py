@@ -1,0 +1,59 @@
+"""The parameters. Rates are per five-year period."""
+
+from jax import Array
+
+from hmjax.model import Axis, Parameters, parameter
+
+PERIOD = 5  # years
+FIRST_YEAR = 1950
+AGE = Axis("age", range(20, 100, PERIOD))  # each label starts a five-year group
+WORKING_AGES = 9
+
+
+def years(last: int) -> Axis:
+    return Axis("year", range(FIRST_YEAR, last + 1, PERIOD))
+
+
+class HealthPricesParameters(Parameters):
+    """Defaults are the built-in job's estimates where it has one, and else the paper's Table 1."""
+
+    gamma: Array = parameter(3.9755, "curvature of utility in consumption", above=0)
+    chi: Array = parameter(5199.4, "flow utility of being alive")
+    xi: Array = parameter(120.0, "weight of consumption in utility", above=0)
+    beta: Array = parameter(0.75884, "discount factor per five years", above=0)
+
+    alpha_c: Array = parameter(0.4, "capital's share of cost in goods", above=0, below=1)
+    alpha_h: Array = parameter(0.273, "capital's share of cost in health", above=0, below=1)
+    delta: Array = parameter(0.185, "depreciation per five years", at_least=0, at_most=1)
+    tau: Array = parameter(0.086, "payroll tax rate, paid out as pensions", at_least=0, below=1)
+
+    g_Ac: Array = parameter(0.035, "growth of goods TFP per five years", above=-1)
+    A_h: Array = parameter(0.21, "health-sector TFP in 1950, goods TFP being 1", above=0)
+    g_Ah: Array = parameter(0.012659, "growth of health-sector TFP per five years", above=-1)
+    z: Array = parameter(1.10057, "efficiency of health care in lowering mortality, 1950", above=0)
+    g_z: Array = parameter(0.031747, "growth of z per five years", above=-1)
+    g_N0: Array = parameter(0.075253, "growth of entrants per five years before 1950", above=-1)
+    g_N: Array = parameter(0.033, "growth of entrants per five years, where not observed", above=-1)
+
+    log_phi: Array = parameter(None, "intercept of health production", axes=(AGE,))
+    theta: Array = parameter(
+        None, "elasticity of non-accidental mortality to health care", axes=(AGE,), above=0
+    )
+    zeta_1950: Array = parameter(None, "productivity of health care in 1950", axes=(AGE,), above=0)
+    g_zeta: Array = parameter(None, "growth of zeta per five years", axes=(AGE,), above=-1)
+    efficiency: Array = parameter(
+        None, "units of labour per person; unused from age 65", axes=(AGE,), at_least=0
+    )
+    markup: Array = parameter(
+        None, "price of health care over its marginal cost", axes=(years(2050),), at_least=1
+    )
+    observed_entrants: Array = parameter(
+        None, "population aged 20-24, 1950 = 1", axes=(years(2020),), above=0
+    )
+    accidental: Array = parameter(
+        None,
+        "chance of accidental death within five years",
+        axes=(years(2015), AGE),
+        at_least=0,
+        below=1,
+    )

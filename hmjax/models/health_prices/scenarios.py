@@ -1,0 +1,95 @@
+"""The paper's counterfactuals (Tables 2 and 3), and the drivers of the Shapley decomposition."""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax.numpy as jnp
+from jax import Array
+
+from hmjax.model import Scenario, Solution
+from hmjax.models.health_prices.parameters import HealthPricesParameters
+
+FIRST, LAST = 1960, 2015  # the years that changes are measured between
+GROWTH_YEARS = (1960, 1980, 2000, 2020, 2040)
+
+# By row of the paper's tables, the drivers that keep their values of 1950.
+ROWS = {
+    2: ("baseline", ()),
+    3: ("no mark-ups", ("markup",)),
+    4: ("no TFP growth or mark-ups", ("g_Ac", "g_Ah", "markup")),
+    5: ("no TFP growth", ("g_Ac", "g_Ah")),
+    6: ("no TFP or z growth", ("g_Ac", "g_Ah", "g_z")),
+    7: ("no goods TFP growth", ("g_Ac",)),
+    8: ("no health TFP growth", ("g_Ah",)),
+    9: ("no z growth", ("g_z",)),
+    10: ("no growth of entrants", ("entrants",)),
+    11: ("no zeta growth", ("g_zeta",)),
+    12: ("no zeta or z growth", ("g_zeta", "g_z")),
+    13: ("no growth of zeta or z or entrants", ("g_zeta", "g_z", "entrants")),
+}
+
+
+def freeze(drivers: tuple[str, ...], p: HealthPricesParameters) -> HealthPricesParameters:
+    """Hold `drivers` at their values of 1950."""
+    for driver in drivers:
+        if driver == "markup":
+            p = p.replace(markup=p.markup[0])
+        elif driver == "entrants":
+            p = p.replace(observed_entrants=p.observed_entrants[0], g_N=0.0)
+        else:
+            p = p.replace(**{driver: 0.0})
+    return p
+
+
+def freeze_demography(p: HealthPricesParameters) -> HealthPricesParameters:
+    """Keep the steady state's growth of entrants and its accidents, and so its age structure."""
+    growth = (1 + p.g_N0) ** jnp.arange(len(p.observed_entrants))
+    return p.replace(
+        observed_entrants=p.observed_entrants[0] * growth,
+        g_N=p.g_N0,
+        accidental=jnp.broadcast_to(p.accidental[0], p.accidental.shape),
+    )
+
+
+SCENARIOS = tuple(
+    Scenario(name, partial(freeze, drivers), {"row": row, "frozen": " ".join(drivers)})
+    for row, (name, drivers) in ROWS.items()
+)
+
+# With all five frozen the economy stays in its steady state, so they explain every change in full.
+FACTORS: dict[str, Callable[[HealthPricesParameters], HealthPricesParameters]] = {
+    "mark-ups": partial(freeze, ("markup",)),
+    "goods TFP": partial(freeze, ("g_Ac",)),
+    "health TFP": partial(freeze, ("g_Ah",)),
+    "health efficiency": partial(freeze, ("g_z", "g_zeta")),
+    "demography": freeze_demography,
+}
+
+
+def _change(solution: Solution, name: str) -> Array:
+    return solution.series[name].at(LAST) - solution.series[name].at(FIRST)
+
+
+def _growth(solution: Solution, name: str) -> Array:
+    return _change(solution, name) / solution.series[name].at(FIRST)
+
+
+def outcomes(solution: Solution, baseline: Solution) -> dict[str, Array]:
+    """The columns of Table 2, and those of Table 3 that the horizon reaches."""
+    longevity, gdp_growth = solution.series["life_expectancy"], solution.series["gdp_growth"]
+    reached = [year for year in GROWTH_YEARS if year in gdp_growth.axes[0].labels]
+    return {
+        "price_growth": _growth(solution, "price_level"),
+        "life_years_lost": baseline.series["life_expectancy"].at(LAST) - longevity.at(LAST),
+        "health_share_change": _change(solution, "health_share"),
+        "wapr_growth": _growth(solution, "wapr"),
+        **{f"gdp_growth_{year}": gdp_growth.at(year) for year in reached},
+    }
+
+
+def decomposed(solution: Solution) -> dict[str, Array]:
+    return {
+        "price_growth": _growth(solution, "price_level"),
+        "life_expectancy_change": _change(solution, "life_expectancy"),
+        "health_share_change": _change(solution, "health_share"),
+    }
