@@ -1,7 +1,9 @@
-"""Differentiable structural estimation in JAX."""
+"""Differentiable structural estimation in JAX. The names in `__all__` are the public API."""
 
 import os
 import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
@@ -10,3 +12,50 @@ if "jax" in sys.modules:
     sys.modules["jax"].config.update("jax_enable_x64", True)
 else:
     os.environ["JAX_ENABLE_X64"] = "1"
+
+if TYPE_CHECKING:
+    from hmjax.api import check, counterfactuals, estimate, grid, monte_carlo, sensitivity, solve
+    from hmjax.errors import HmjaxError, InputError, SolveError
+    from hmjax.jobs.bea import health_targets
+    from hmjax.jobs.devices import use_devices
+    from hmjax.jobs.job import Job
+    from hmjax.jobs.loading import load
+    from hmjax.jobs.template import init
+    from hmjax.model import (
+        Axis,
+        Chart,
+        Check,
+        Model,
+        Panel,
+        Parameters,
+        Scenario,
+        Series,
+        Solution,
+        option,
+        parameter,
+    )
+    from hmjax.report.result import Result, load_run
+
+_NAMES_BY_MODULE = {
+    "api": "check counterfactuals estimate grid monte_carlo sensitivity solve",
+    "errors": "HmjaxError InputError SolveError",
+    "jobs.bea": "health_targets",
+    "jobs.devices": "use_devices",
+    "jobs.job": "Job",
+    "jobs.loading": "load",
+    "jobs.template": "init",
+    "model": "Axis Chart Check Model Panel Parameters Scenario Series Solution option parameter",
+    "report.result": "Result load_run",
+}
+_HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hmjax' has no attribute {name!r}")
+    return getattr(import_module(f"hmjax.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

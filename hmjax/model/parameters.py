@@ -14,7 +14,7 @@ from hmjax.errors import InputError, unknown
 from hmjax.model.labels import Axis, Domain, base_name, entry_labels
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Declaration:
     """What a model says about one of its parameters or options."""
 
@@ -22,6 +22,7 @@ class Declaration:
     domain: Domain = Domain()
     axes: tuple[Axis, ...] = ()
     switch: bool = False
+    default: Any = None
 
 
 def parameter(
@@ -39,7 +40,7 @@ def parameter(
     or a date, so it is left out of sensitivities and cannot be estimated.
     """
     shape = tuple(map(len, axes))
-    metadata = {"declaration": Declaration(meaning, Domain(**domain), axes, switch)}
+    metadata = {"declaration": Declaration(meaning, Domain(**domain), axes, switch, default)}
 
     def convert(value: Any) -> Array:
         return _as_leaf(value, shape)
@@ -53,7 +54,7 @@ def parameter(
 
 def option(default: Any, meaning: str, **domain: float) -> Any:
     """Declare a static field of a `Model`. Its annotation, such as a `Literal`, is enforced."""
-    metadata = {"declaration": Declaration(meaning, Domain(**domain))}
+    metadata = {"declaration": Declaration(meaning, Domain(**domain), default=default)}
     return eqx.field(default=default, static=True, kw_only=True, metadata=metadata)
 
 

@@ -1,0 +1,3 @@
+from hmjax.cli import main
+
+main()

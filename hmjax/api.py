@@ -1,0 +1,150 @@
+"""The commands as functions. Each takes a `Job`, or anything that `load` takes."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from hmjax.errors import InputError
+from hmjax.jobs import devices
+from hmjax.jobs.checkpoint import Checkpoint, identity
+from hmjax.jobs.clock import stopwatch
+from hmjax.jobs.commands import check as check_command
+from hmjax.jobs.commands import counterfactuals as counterfactuals_command
+from hmjax.jobs.commands import estimate as estimate_command
+from hmjax.jobs.commands import grid as grid_command
+from hmjax.jobs.commands import replications as replications_command
+from hmjax.jobs.commands import sensitivity as sensitivity_command
+from hmjax.jobs.commands import solve as solve_command
+from hmjax.jobs.findings import Findings, NotConverged
+from hmjax.jobs.folder import RunFolder, new_folder
+from hmjax.jobs.job import Job
+from hmjax.jobs.loading import load
+from hmjax.jobs.spec import MAX_SEARCHES
+from hmjax.jobs.supervisor import Supervisor
+from hmjax.record import strict
+from hmjax.report.result import Result, write_run
+from hmjax.smm.monitor import Monitor
+
+Out = str | Path | bool | None
+RUNS = Path("runs")
+RESUMABLE = {"estimate", "grid", "monte_carlo"}
+
+
+class Running(TypedDict, total=False):
+    """How a command runs. None of these changes what it finds."""
+
+    overwrite: bool  # replace an earlier run in `out`
+    resume: bool  # continue from the checkpoint in `out`, if it has one
+    time_limit: float | None  # seconds, after which the run saves its state and stops
+    progress: bool  # show progress on standard error
+
+
+def solve(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
+    """Solve the model at the job's parameters.
+
+    Here and in the other commands, `out` is the run folder to write: a path, True for a new one
+    under runs/, or None to write nothing.
+    """
+    return _run("solve", solve_command.run, job, out, **running)
+
+
+def estimate(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
+    """Estimate the free parameters, with standard errors and diagnostics."""
+    return _run("estimate", estimate_command.run, job, out, **running)
+
+
+def sensitivity(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
+    """Differentiate moments, estimates and counterfactuals at the job's parameters."""
+    return _run("sensitivity", sensitivity_command.run, job, out, **running)
+
+
+def counterfactuals(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
+    """Solve the model's and the job's scenarios. A job loaded `from_run` gives bands."""
+    return _run("counterfactuals", counterfactuals_command.run, job, out, **running)
+
+
+def grid(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
+    """Search a grid or random points: the baseline for `estimate`."""
+    return _run("grid", grid_command.run, job, out, **running)
+
+
+def check(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
+    """Test a model under jit and vmap, and its derivatives against finite differences."""
+    return _run("check", check_command.run, job, out, **running)
+
+
+def monte_carlo(
+    job: Any, out: Out = None, *, replications: int = 500, **running: Unpack[Running]
+) -> Result:
+    """Estimate on noisy copies of the model's own moments, to test intervals and the J-test."""
+    if not 1 <= replications <= MAX_SEARCHES:
+        raise InputError(f"Give from 1 to {MAX_SEARCHES:,} replications, not {replications}.")
+    study = functools.partial(replications_command.monte_carlo, replications=replications)
+    return _run("monte_carlo", study, job, out, **running)
+
+
+def _run(
+    command: str,
+    compute: Callable[[Job, Monitor], Findings],
+    job: Any,
+    out: Out,
+    *,
+    overwrite: bool = False,
+    resume: bool = False,
+    time_limit: float | None = None,
+    progress: bool = False,
+) -> Result:
+    if resume and (overwrite or not isinstance(out, str | Path)):
+        raise InputError("--resume needs --out with the run's folder, and no --overwrite.")
+    if time_limit is not None and not time_limit >= 0:
+        raise InputError(f"The time limit is {time_limit}. Give a positive number of seconds.")
+    job = job if isinstance(job, Job) else load(job)
+    leader = devices.is_leader()
+    with contextlib.ExitStack() as stack:
+        folder, checkpoint = _open(stack, job, command, out, overwrite, resume)
+        supervisor = Supervisor(checkpoint, time_limit, progress and leader)
+        stack.enter_context(supervisor.watching())
+        failure = None
+        with stopwatch(job.seconds) as seconds, supervisor.catching_signals():
+            try:
+                findings = compute(job, supervisor)
+            except NotConverged as error:
+                findings, failure = error.findings, error
+        result = Result(strict(findings.complete(seconds)), findings.tables, folder and folder.path)
+        if folder and leader:
+            supervisor.save()  # so that a failure to write the results loses nothing
+            supervisor.say("Writing the report")
+            folder.publish(functools.partial(write_run, result))
+            if not failure:
+                folder.checkpoint.unlink(missing_ok=True)
+        if failure:
+            raise failure
+    return result
+
+
+def _open(
+    stack: contextlib.ExitStack, job: Job, command: str, out: Out, overwrite: bool, resume: bool
+) -> tuple[RunFolder | None, Checkpoint | None]:
+    leader = devices.is_leader()
+    folder = checkpoint = refusal = None
+    try:
+        if out is True and leader:
+            name = re.sub(r"[^\w-]", "", job.spec.model.rpartition(":")[2])
+            folder = RunFolder(new_folder(RUNS, f"{name}-{command}"), overwrite, resume)
+        elif isinstance(out, str | Path):
+            folder = RunFolder(Path(out), overwrite, resume)
+        if folder and leader:
+            stack.enter_context(folder.held(ours=out is True))
+        if folder and (command in RESUMABLE or resume):
+            checkpoint = Checkpoint(folder.checkpoint, command, identity(job, command))
+            if resume and folder.checkpoint.exists():
+                checkpoint.load()
+    except InputError as error:
+        refusal = error
+    # The other processes would wait for ever on one that had left.
+    if devices.anyone(refusal is not None):
+        raise refusal or InputError("Another process of this run stopped: see its message.")
+    return folder, checkpoint

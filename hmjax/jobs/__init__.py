@@ -1,0 +1,1 @@
+"""Job files, data files, run folders, checkpoints and devices."""

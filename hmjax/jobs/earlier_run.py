@@ -1,0 +1,62 @@
+"""What `--from RUN` takes from an earlier estimate."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmjax.errors import InputError
+from hmjax.record import read_record
+
+
+class Uncertainty(NamedTuple):
+    """The estimates' covariance, for delta-method bands."""
+
+    names: tuple[str, ...]
+    covariance: np.ndarray
+    flat_directions: np.ndarray
+    at_bound: tuple[str, ...]
+    meaning: str
+
+    def given(self, held: frozenset[str]) -> "Uncertainty":
+        """A parameter that the user sets is certain."""
+        kept = np.array([not held & {name, name.partition("[")[0]} for name in self.names])
+        return self._replace(
+            covariance=self.covariance * np.outer(kept, kept),
+            flat_directions=self.flat_directions * kept,
+        )
+
+
+class EarlierRun(NamedTuple):
+    values: dict[str, Any]
+    options: dict[str, Any]
+    uncertainty: Uncertainty
+
+
+def read_earlier_run(run: Any, model: str) -> EarlierRun:
+    """`run` is a run folder, or the result of `hmjax.estimate`."""
+    in_memory = hasattr(run, "record")
+    record = run.record if in_memory else read_record(Path(run))
+    name = "The earlier run" if in_memory else str(run)
+    if (record["command"], record["status"]) != ("estimate", "converged"):
+        raise InputError(f"{name} holds no converged estimate. Name the folder of one.")
+    try:
+        job, estimates, inference = record["job"], record["parameters"], record["inference"]
+        if job["model"].rpartition(":")[2] != model.rpartition(":")[2]:
+            raise InputError(
+                f"{name} estimated {job['model']}, not {model}. Name a run of {model}."
+            )
+        count = len(estimates)
+        uncertainty = Uncertainty(
+            tuple(inference["parameters"]),
+            np.array(inference["covariance"], float).reshape(count, count),
+            np.array(inference["flat_directions"], float).reshape(-1, count),
+            tuple(name for name, each in estimates.items() if each["at_bound"]),
+            inference["meaning"],
+        )
+        values = job["parameters"] | {name: each["estimate"] for name, each in estimates.items()}
+        return EarlierRun(values, dict(job["options"]), uncertainty)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{name}: results.json is damaged ({error!r}). Estimate again.") from None

@@ -1,0 +1,144 @@
+"""Numbers that a job gives inline or in files, as arrays on a model's axes."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hmjax.errors import InputError, unknown
+from hmjax.jobs import data
+from hmjax.jobs.spec import Profile, parse
+from hmjax.model import Axis, Domain, Parameters
+from hmjax.model.labels import entry_labels
+from hmjax.model.parameters import declarations
+
+
+@dataclass
+class Inputs:
+    """Reads a job's data, and keeps the account of what was read."""
+
+    sources: list[dict[str, str]] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    def read(
+        self, use: str, source: data.Source, axes: tuple[Axis, ...], domain: Domain
+    ) -> np.ndarray:
+        return self.note(use, source, data.read(source, axes, domain))
+
+    def note(self, use: str, source: data.Source, reading: data.Reading) -> np.ndarray:
+        self.sources.append(
+            {
+                "use": use,
+                "file": str(source.file),
+                "sha256": reading.sha256,
+                "description": reading.description,
+            }
+        )
+        self.notices.extend(f"{use}: {notice}" for notice in reading.notices)
+        return np.array(reading.values)
+
+    def parameter_values(
+        self, kind: type[Parameters], given: Mapping[str, Any], section: str
+    ) -> dict[str, np.ndarray]:
+        """Arrays by label. Whole profiles come first, so that single entries override them."""
+        values = {}
+        for label in sorted(given, key=lambda label: "[" in label):
+            name, position = kind.locate(label)
+            declared = declarations(kind)[name]
+            axes = declared.axes if position is None else ()
+            use = f"{section}.{label}"
+            if isinstance(given[label], dict) and axes:
+                profile = parse(Profile, given[label], use)
+                values[label] = self._profile(use, name, profile, axes, declared.domain)
+            else:
+                values[label] = as_array(use, given[label], axes)
+        return values
+
+    def _profile(
+        self, use: str, name: str, profile: Profile, axes: tuple[Axis, ...], domain: Domain
+    ) -> np.ndarray:
+        if (profile.file is None) == (profile.values is None):
+            raise InputError(f"{use}: give either `file` or `values`.")
+        if profile.values is not None:
+            values = by_label(use, profile.values, axes)
+        else:
+            before = len(self.notices)
+            values = self.read(use, with_default_column(profile, name, axes), axes, domain)
+            if profile.fill and np.isnan(values).any():
+                self.notices[before:] = [n for n in self.notices[before:] if "missing" not in n]
+        if profile.fill:
+            values = _fill(use, values, axes[0], profile.fill)
+        if np.isnan(values).any():
+            label = entry_labels(name, axes)[int(np.argmax(np.isnan(values)))]
+            raise InputError(
+                f"{use} has no value for {label}. Give every entry, or complete the path with "
+                'fill = "linear" or fill = "hold".'
+            )
+        return values
+
+
+def with_default_column(source: Any, name: str, axes: tuple[Axis, ...]) -> Any:
+    unselected = source.column is None and source.row is None and len(axes) == 1
+    return source.model_copy(update={"column": name}) if unselected else source
+
+
+def as_array(use: str, given: Any, axes: tuple[Axis, ...]) -> np.ndarray:
+    """One number, or nested lists in the shape of the axes."""
+    shape = tuple(map(len, axes))
+    cells = np.array(given, dtype=object)
+    numeric = all(type(cell) in (int, float) and abs(cell) < 1e308 for cell in cells.flat)
+    if not numeric or cells.shape not in {(), shape}:
+        wanted = " by ".join(f"{len(axis)} ({axis.name})" for axis in axes)
+        either = f", or a list of {wanted}" if axes else ""
+        raise InputError(f"{use}: give one finite number{either}; found {given!r:.80}.")
+    return np.broadcast_to(cells.astype(float), shape).copy()
+
+
+def label_key(label: object) -> str:
+    """1960, 1960.0 and " 1960" are one label."""
+    parts = []
+    for part in str(label).split(","):
+        try:
+            parts.append(f"{float(part):.12g}")
+        except ValueError:
+            parts.append(part.strip())
+    return ", ".join(parts)
+
+
+def label_positions(axes: tuple[Axis, ...]) -> dict[str, int]:
+    entries = itertools.product(*(axis.labels for axis in axes))
+    return {label_key(",".join(map(str, entry))): place for place, entry in enumerate(entries)}
+
+
+def by_label(use: str, given: Mapping[str, float], axes: tuple[Axis, ...]) -> np.ndarray:
+    """An array with NaN where `given` is silent. Two axes take keys such as "1990, 65"."""
+    positions = label_positions(axes)
+    values = np.full(tuple(map(len, axes)), np.nan)
+    for label, value in given.items():
+        if label_key(label) not in positions:
+            raise unknown(
+                " and ".join(axis.name for axis in axes) or "label", label, positions, use
+            )
+        if not np.isnan(values.flat[positions[label_key(label)]]):
+            raise InputError(f"{use} gives {label} twice. Remove one.")
+        values.flat[positions[label_key(label)]] = value
+    return values
+
+
+def _fill(use: str, values: np.ndarray, axis: Axis, rule: str) -> np.ndarray:
+    """Complete each path along the first axis. Past its ends, it keeps its end values."""
+    if any(isinstance(label, str) for label in axis.labels):
+        raise InputError(f"{use}: `fill` needs years or ages, but {axis.name} holds names.")
+    at = np.array(axis.labels, float)
+
+    def complete(path: np.ndarray) -> np.ndarray:
+        known = np.flatnonzero(~np.isnan(path))
+        if not known.size:
+            return path
+        if rule == "linear":
+            return np.interp(at, at[known], path[known])
+        return path[known[np.maximum(np.searchsorted(at[known], at, side="right") - 1, 0)]]
+
+    return np.apply_along_axis(complete, 0, values)

@@ -1,0 +1,129 @@
+"""A job: a model with its parameters, data and settings, read and checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from hmjax.errors import InputError
+from hmjax.jobs.earlier_run import Uncertainty
+from hmjax.jobs.free import FreeParameters
+from hmjax.jobs.spec import Spec
+from hmjax.jobs.targets import Targets
+from hmjax.jobs.weighting import Weighting
+from hmjax.model import Parameters, Scenario, Solution
+from hmjax.model.labels import base_name
+from hmjax.model.parameters import declarations
+from hmjax.smm import objective
+from hmjax.smm.problem import Problem
+from hmjax.smm.search import MAX_STEPS, Method, Settings
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Job:
+    """Made by `hmjax.load`. Public: `model`, `parameters`, `moment_names`, `moments`, `loss`."""
+
+    spec: Spec
+    model: Any  # a Model; Any so that each model's own methods can be called
+    parameters: Any
+    layout: Solution
+    free: FreeParameters
+    ranges: FreeParameters
+    targets: Targets
+    weighting: Weighting
+    scenarios: tuple[Scenario, ...]
+    overridden: frozenset[str]  # by `--set`
+    uncertainty: Uncertainty | None  # by `--from`
+    sources: tuple[dict[str, str], ...]
+    notices: tuple[str, ...]
+    seconds: dict[str, float]  # spent tracing the model
+
+    def __repr__(self) -> str:
+        free = ", ".join(self.free.names) or "none"
+        head = f"Job for {self.spec.model}: {len(self.moment_names)} moments; free: {free}"
+        read = [f"  {source['use']}: {source['description']}" for source in self.sources]
+        return "\n".join([head, *read, *self.notices])
+
+    @property
+    def moment_names(self) -> list[str]:
+        return self.targets.names
+
+    def moments(self, parameters: Parameters) -> Array:
+        """The targeted moments, NaN without a solution. Works under jit, vmap and grad."""
+        return self._evaluate(parameters)[0]
+
+    def loss(self, parameters: Parameters) -> Array:
+        """The job's loss, inf without a solution. Works under jit, vmap and grad."""
+        return self._evaluate(parameters)[1]
+
+    def _evaluate(self, parameters: Parameters) -> tuple[Array, Array]:
+        problem = self.problem(self.free.without(self.free.names), parameters)
+        evaluation = objective.evaluate(problem, np.zeros(0))
+        return jnp.where(evaluation.status == 0, evaluation.moments, jnp.nan), evaluation.loss
+
+    @property
+    def batch_size(self) -> int:
+        return self.spec.batch_size or self.model.batch_size
+
+    @property
+    def settings(self) -> Settings:
+        given = self.spec.estimate
+        steps = given.max_steps or MAX_STEPS[given.optimizer]
+        return Settings(Method(given.optimizer, given.learning_rate), given.tolerance, steps)
+
+    def problem(self, free: FreeParameters, parameters: Parameters | None = None) -> Problem:
+        return Problem(
+            self.model,
+            self.parameters if parameters is None else parameters,
+            free.names,
+            free.box,
+            self.targets.moments(self.layout),
+            self.targets.fitted["data"].to_numpy(),
+            self.weighting.whitener,
+        )
+
+    def values_of(self, free: FreeParameters) -> np.ndarray:
+        entries = self.parameters.entries()
+        return np.array([entries[name] for name in free.names])
+
+    def searched(self) -> tuple[FreeParameters, list[str]]:
+        """The parameters that an estimate or a grid moves, and what to tell the user about them."""
+        held = [name for name in self.free.names if self.overridden & {name, base_name(name)}]
+        free = self.free.without(held)
+        warnings = [f"{name} is held at the value that was set, not estimated." for name in held]
+        for name, value, start in zip(free.names, self.values_of(free), free.start, strict=True):
+            default = declarations(self.parameters)[base_name(name)].default
+            if (
+                name in self.spec.parameters
+                and value not in (start, default)
+                and not self.uncertainty
+            ):
+                warnings.append(
+                    f"{name} is free, so its value under [parameters] is not used. "
+                    "To hold it fixed, give an [estimate.free] table without it."
+                )
+        self.require_estimation(free)
+        if len(self.moment_names) < len(free.names):
+            raise InputError(
+                f"There are fewer moments ({len(self.moment_names)}) than free parameters "
+                f"({len(free.names)}). Add targets, or fix parameters."
+            )
+        return free, warnings
+
+    def require_estimation(self, free: FreeParameters) -> None:
+        if not free.names:
+            raise InputError("No parameter is free. List some under [estimate.free].")
+        if not self.moment_names:
+            raise InputError("The job has no targets. Add a [targets.NAME] table.")
+
+    def resolved(self) -> dict[str, Any]:
+        """The job with every default and every parameter's value filled in."""
+        document = self.spec.model_dump(mode="json", exclude_none=True)
+        document["options"] = {name: getattr(self.model, name) for name in declarations(self.model)}
+        document["parameters"] = {
+            name: np.asarray(getattr(self.parameters, name)).tolist()
+            for name in declarations(self.parameters)
+        }
+        return document

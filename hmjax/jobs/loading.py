@@ -1,0 +1,179 @@
+"""From a model's name, a job file or a dict to a checked `Job`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hmjax import models as registry
+from hmjax.errors import InputError, unknown
+from hmjax.jobs import devices, document, models
+from hmjax.jobs.clock import stopwatch
+from hmjax.jobs.earlier_run import EarlierRun, read_earlier_run
+from hmjax.jobs.free import read_free
+from hmjax.jobs.inputs import Inputs
+from hmjax.jobs.job import Job
+from hmjax.jobs.spec import Free, Spec, parse
+from hmjax.jobs.targets import read_targets
+from hmjax.jobs.weighting import read_weighting
+from hmjax.model import Axis, Model, Parameters, Scenario, Series, Solution
+from hmjax.model.labels import base_name
+from hmjax.model.parameters import declarations
+from hmjax.smm import objective
+
+
+def load(
+    job: Any, *, set: Mapping[str, Any] | None = None, from_run: Any = None, **sections: Any
+) -> Job:
+    """Read and check a job.
+
+    `job` is a built-in model's name, the path of a job file, a dict in a job file's form, a
+    `Model` class or a function. `set` overrides parameters and options. `from_run`, a run folder
+    or an estimate's result, supplies parameters and their covariance. Any other keyword is a key
+    of the job file, laid over it: `estimate={"optimizer": "lbfgs"}`.
+    """
+    devices.prepare()
+    inputs = Inputs()
+    spec, model_code = _read_spec(job, sections, inputs)
+    starts = {k: v.start for k, v in spec.estimate.free.items() if v.start is not None}
+    kind = models.as_class(model_code, starts | spec.parameters)
+
+    overrides = document.plain(set or {}, Path())
+    known = declarations(kind.parameter_type) | declarations(kind)
+    for label in overrides:
+        if base_name(label) not in known:
+            raise unknown("parameter", label, known)
+    options = {name: overrides.pop(name) for name in declarations(kind) if name in overrides}
+    with models.blamed_on_model(spec.model):
+        model = models.with_options(kind, spec.options | options, spec.seed)
+
+    parameters = _parameters(kind.parameter_type, spec, starts, inputs)
+    earlier = None if from_run is None else read_earlier_run(from_run, spec.model)
+    if earlier:
+        parameters = _take_earlier(earlier, spec, model, parameters, inputs)
+    parameters = parameters.replace(**inputs.parameter_values(type(parameters), overrides, "--set"))
+    parameters.validate()
+
+    free = read_free(spec.estimate.free, parameters, "estimate.free")
+    bounds = {k: Free(start=sum(v) / 2, bounds=v) for k, v in spec.ranges.items()}
+    ranges = read_free(bounds, parameters, "ranges").without(overrides)
+    with models.blamed_on_model(spec.model), stopwatch() as seconds:
+        scenarios = _scenarios(spec, model, parameters, inputs)
+        layout = objective.layout(model, parameters)
+        _check_layout(model, layout)
+        targets = read_targets(spec, model, layout, inputs)
+        weighting = read_weighting(spec, model, targets, inputs)
+    overridden = frozenset(overrides)
+    return Job(
+        spec,
+        model,
+        parameters,
+        layout,
+        free,
+        ranges,
+        targets,
+        weighting,
+        scenarios,
+        overridden,
+        earlier.uncertainty.given(overridden) if earlier else None,
+        tuple(inputs.sources),
+        tuple(inputs.notices),
+        seconds,
+    )
+
+
+def _read_spec(job: Any, sections: Mapping[str, Any], inputs: Inputs) -> tuple[Spec, Any]:
+    where, folder = "The job", Path()
+    if isinstance(job, str | Path) and job not in registry.REGISTRY:
+        path = Path(job)
+        if not (path.suffix or len(path.parts) > 1 or path.is_file()):
+            raise unknown("model", job, registry.REGISTRY)
+        where, folder, given = str(path), path.parent, document.read(path)
+    else:
+        given = document.plain(job if isinstance(job, Mapping) else {"model": job}, folder)
+
+    model = given.get("model")
+    base: document.Document = {}
+    if isinstance(model, str):
+        if model in registry.REGISTRY:
+            base = document.read(registry.folder(model) / "job.toml")
+        model, source = models.find(model, folder)
+        inputs.sources += [source] if source else []
+    elif callable(model):
+        given["model"] = getattr(model, "__name__", type(model).__name__)
+    else:
+        raise InputError(
+            f'{where} must name its model, as in model = "health-prices". '
+            "From Python, give a name, a function or a Model class (not an instance)."
+        )
+    merged = document.merge(document.merge(base, given), document.plain(sections, Path()))
+    return parse(Spec, merged, where), model
+
+
+def _parameters(
+    kind: type[Parameters], spec: Spec, starts: dict[str, float], inputs: Inputs
+) -> Parameters:
+    values: dict[str, Any] = inputs.parameter_values(kind, spec.parameters, "parameters")
+    for name, declared in declarations(kind).items():
+        if declared.default is None and name not in values:
+            if name not in starts:
+                raise InputError(f"Parameter {name} has no value. Give one under [parameters].")
+            values[name] = starts[name]
+    entries = {label: values.pop(label) for label in list(values) if "[" in label}
+    return kind(**values).replace(**entries)
+
+
+def _take_earlier(
+    earlier: EarlierRun, spec: Spec, model: Model, parameters: Parameters, inputs: Inputs
+) -> Parameters:
+    taken = parameters.replace(
+        **inputs.parameter_values(type(parameters), earlier.values, "--from")
+    )
+    before, after = parameters.entries(), taken.entries()
+    fixed = [label for label in before if label not in earlier.uncertainty.names]
+    for name in dict.fromkeys(base_name(each) for each in fixed if before[each] != after[each]):
+        if name in spec.parameters:
+            inputs.notices.append(
+                f"{name} is taken from the earlier run, not from this job. Use --set to change it."
+            )
+    for name, value in earlier.options.items():
+        if getattr(model, name, value) != value:
+            inputs.notices.append(
+                f"The earlier run was estimated with {name} = {value!r}, "
+                f"but this job has {getattr(model, name)!r}."
+            )
+    return taken
+
+
+def _scenarios(
+    spec: Spec, model: Model, parameters: Parameters, inputs: Inputs
+) -> tuple[Scenario, ...]:
+    def declared(name: str, given: dict[str, Any]) -> Scenario:
+        values = inputs.parameter_values(type(parameters), given, f"scenarios.{name}")
+        parameters.replace(**values).validate()
+        return Scenario(name, lambda base: base.replace(**values))
+
+    built_in = model.scenarios()
+    for scenario in built_in:
+        if scenario.name in spec.scenarios:
+            raise InputError(
+                f"The model has a scenario {scenario.name!r}. Give yours another name."
+            )
+    return (*built_in, *(declared(name, given) for name, given in spec.scenarios.items()))
+
+
+def _check_layout(model: Model, layout: Any) -> None:
+    if not isinstance(layout, Solution):
+        raise InputError("The model's `solve` must return a hmjax.Solution.")
+    axes: dict[str, Axis] = {}
+    for name, series in layout.series.items():
+        if not isinstance(series, Series):
+            raise InputError(f"The solution's {name!r} must be a hmjax.Series.")
+        for axis in series.axes:
+            if axes.setdefault(axis.name, axis) != axis or axis.name in layout.series:
+                raise InputError(
+                    f"The name {axis.name!r} stands for two different axes or series. Rename one."
+                )
+    drawn = [name for chart in model.charts for panel in chart.panels for name in panel.series]
+    for name in (*model.headline, *drawn):
+        if name not in layout.series:
+            raise unknown("series", name, layout.order, "the model's charts or headline")

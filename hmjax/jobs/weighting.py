@@ -1,0 +1,157 @@
+"""From a job's scales, standard errors, matrices and sample to weights and a covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmjax.errors import InputError
+from hmjax.jobs.inputs import Inputs
+from hmjax.jobs.spec import Series, Spec
+from hmjax.jobs.targets import Targets
+from hmjax.model import Axis, Domain, Model
+from hmjax.smm import covariance
+from hmjax.smm.identification import INVOLVED, listing
+
+ASYMMETRY = 1e-6
+TOLERANCE_MEANING = (
+    "The scales are tolerances, not sampling errors. The standard errors say how far the estimates "
+    "would move if each target were off, independently, by about its scale. They are not "
+    "statements about sampling, and there is no J-test."
+)
+
+
+@dataclass(frozen=True)
+class Weighting:
+    whitener: np.ndarray
+    first_whitener: np.ndarray | None  # of a two-step estimate
+    covariance: np.ndarray  # of the targets
+    origin: str
+    sampling: bool  # whether the covariance is one of sampling errors
+    efficient: bool  # whether the weights are its inverse
+    noise_factor: float
+
+    @property
+    def miss_covariance(self) -> np.ndarray:
+        """The covariance of model minus data, simulation noise included."""
+        return self.noise_factor * self.covariance
+
+    @property
+    def meaning(self) -> str:
+        if not self.sampling:
+            return TOLERANCE_MEANING
+        noise = f", times {self.noise_factor:.4g} for simulation noise" * (self.noise_factor > 1)
+        return f"Sandwich standard errors. The moments' covariance is from {self.origin}{noise}."
+
+
+def read_weighting(spec: Spec, model: Model, targets: Targets, inputs: Inputs) -> Weighting:
+    settings, table = spec.estimate, targets.fitted
+    matrix, origin = _sampling_covariance(spec, model, targets, inputs)
+    known = ~np.isnan(np.diag(matrix))
+    errors = np.sqrt(np.diag(matrix))
+    scales = np.where(table["scale"].notna(), table["scale"], errors)
+    weights = table["weight"].to_numpy()
+
+    if settings.weighting in {"diagonal", "optimal"}:
+        scales = errors
+        if not known.all():
+            raise InputError(
+                f'weighting = "{settings.weighting}" needs sampling errors, and '
+                f"{targets.names[known.argmin()]} has none. Give its `std_error`, or a file in "
+                '[estimate.covariance], or use weighting = "scales".'
+            )
+    if settings.weighting in {"optimal", "matrix"} and np.any(weights != 1):
+        raise InputError(f'With weighting = "{settings.weighting}", a `weight` must be 1 or 0.')
+    if (settings.matrix is not None) != (settings.weighting == "matrix"):
+        raise InputError('weighting = "matrix" and a file in [estimate.matrix] go together.')
+    if np.any(scales == 0):
+        raise InputError(
+            f"{targets.names[scales.argmin()]} has no variance, so it cannot be weighted by it. "
+            "Leave it out with `only`."
+        )
+    if (unscaled := np.isnan(scales)).any():
+        names = listing(list(dict.fromkeys(table["series"][unscaled])))
+        inputs.notices.append(f"No `scale` or `std_error` is given for {names}: the scale is 1.")
+        scales = np.where(unscaled, 1.0, scales)
+    unknown = np.flatnonzero(~known)
+    matrix[unknown, unknown] = scales[unknown] ** 2
+
+    whitener, first = np.diag(np.sqrt(weights) / scales), None
+    if settings.matrix is not None:
+        whitener = covariance.root(
+            _read_matrix("estimate.matrix", settings.matrix, targets, inputs)
+        )
+    elif settings.weighting == "optimal":
+        whitener, first = covariance.inverse_root(matrix), whitener
+        for combination in covariance.dependencies(matrix):
+            involved = np.array(targets.names)[np.abs(combination) > INVOLVED]
+            inputs.notices.append(
+                f"The covariance is singular: a combination of {listing(list(involved))} has no "
+                "variance. It gets no weight, and the J-test loses a degree of freedom."
+            )
+    whitened = whitener @ matrix @ whitener.T
+    efficient = first is not None or np.allclose(whitened, np.eye(len(matrix)), atol=ASYMMETRY)
+    noise_factor = 1 + 1 / (settings.simulated_samples or model.simulated_samples())
+    return Weighting(whitener, first, matrix, origin, bool(known.all()), efficient, noise_factor)
+
+
+def _sampling_covariance(
+    spec: Spec, model: Model, targets: Targets, inputs: Inputs
+) -> tuple[np.ndarray, str]:
+    """With NaN on the diagonal for a target whose sampling error is not known."""
+    settings, table = spec.estimate.covariance, targets.fitted
+    if settings.file is not None:
+        return _read_matrix("estimate.covariance", settings, targets, inputs), "a file"
+    stated = table["std_error"].to_numpy()
+    matrix, origins = np.diag(stated**2), ["stated standard errors"] * bool(np.any(stated > 0))
+    sampled = table["sample"].to_numpy()
+    if targets.terms is not None and sampled.any():
+        if np.any(stated[sampled] > 0):
+            raise InputError("A target with `sample = true` takes no `std_error`. Remove one.")
+        periods = len(targets.terms)
+        if max(settings.lags or 0, settings.block_length or 0) >= periods:
+            raise InputError(f"estimate.covariance: use lags and blocks below {periods} periods.")
+        if settings.method == "newey-west":
+            lags = covariance.default_lags(periods) if settings.lags is None else settings.lags
+            block = covariance.newey_west(targets.terms, targets.statistics(model), lags)
+            origins.append(f"the time series (Newey-West, {lags} lags)")
+        else:
+            block = np.cov(resampled(spec, model, targets, settings.draws), rowvar=False)
+            origins.append(f"the time series (block bootstrap, {settings.draws} draws)")
+        matrix[np.ix_(sampled, sampled)] = block
+    return matrix, " and ".join(origins)
+
+
+def resampled(spec: Spec, model: Model, targets: Targets, draws: int) -> np.ndarray:
+    """Block-bootstrap draws of the targets that come from the sample."""
+    assert targets.terms is not None
+    length = spec.estimate.covariance.block_length
+    length = length or covariance.default_block_length(len(targets.terms))
+    statistics = targets.statistics(model)
+    return covariance.block_bootstrap(targets.terms, statistics, length, draws, spec.seed)
+
+
+def _read_matrix(use: str, source: Series, targets: Targets, inputs: Inputs) -> np.ndarray:
+    if source.file is None:
+        raise InputError(f"{use} needs a `file`.")
+    names = targets.names
+    matrix = inputs.read(use, source, (Axis("moment", names),) * 2, Domain())
+    spread = np.sqrt(np.abs(np.diag(matrix)))
+    for faults, problem in (
+        (np.isnan(matrix), "is missing. Label its rows and columns with the moments' names"),
+        (
+            np.abs(matrix - matrix.T) > ASYMMETRY * np.outer(spread, spread),
+            "differs from its mirror image. Make the matrix symmetric",
+        ),
+    ):
+        if faults.any():
+            row, column = np.argwhere(faults)[0]
+            raise InputError(
+                f"{source.file}: the entry for {names[row]}, {names[column]} {problem}."
+            )
+    matrix = (matrix + matrix.T) / 2
+    if not covariance.is_positive_semidefinite(matrix):
+        raise InputError(
+            f"{source.file}: the matrix is not positive semidefinite. "
+            "Check its entries, or save it with more digits."
+        )
+    return matrix

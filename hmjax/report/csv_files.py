@@ -1,0 +1,42 @@
+"""Tables as CSV files that read back exactly and stay text in a spreadsheet."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+# A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+NEEDS_APOSTROPHE = re.compile(r"\s*[=+\-@]|['\t\r]")
+ROWS_AT_ONCE = 10_000
+
+
+def _guard(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and NEEDS_APOSTROPHE.match(cell) else cell
+
+
+def text_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name, kind in table.dtypes.items() if not is_numeric_dtype(kind)]
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    guarded = table.copy(deep=False)
+    for name in text_columns(table):
+        guarded[name] = table[name].map(_guard)
+    guarded.rename(columns=_guard).to_csv(
+        path, index=False, lineterminator="\n", chunksize=ROWS_AT_ONCE
+    )
+
+
+def read_csv(path: Path, text: list[str]) -> pd.DataFrame:
+    table = pd.read_csv(
+        path,
+        dtype={_guard(name): str for name in text},
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+    ).rename(columns=lambda name: name.removeprefix("'"))
+    for name in text:
+        table[name] = table[name].fillna("").str.removeprefix("'")
+    return table

@@ -1,0 +1,80 @@
+"""The sampling covariance of moments, and the weights made from it."""
+
+from collections.abc import Callable
+
+import jax
+import numpy as np
+from jax import Array
+
+Statistics = Callable[[Array], Array]  # from the means of per-period terms to moments
+
+SINGULAR = 1e-10  # eigenvalues of a correlation matrix below this count as zero
+
+
+def default_lags(periods: int) -> int:
+    """Newey and West's (1994) rule of thumb for the Bartlett kernel."""
+    return int(4 * (periods / 100) ** (2 / 9))
+
+
+def default_block_length(periods: int) -> int:
+    return int(np.ceil(periods ** (1 / 3)))
+
+
+def newey_west(terms: np.ndarray, statistics: Statistics, lags: int) -> np.ndarray:
+    """Bartlett-weighted long-run covariance of the terms' means, then the delta method."""
+    periods = len(terms)
+    centred = terms - terms.mean(axis=0)
+    long_run = centred.T @ centred
+    for lag in range(1, lags + 1):
+        cross = centred[lag:].T @ centred[:-lag]
+        long_run += (1 - lag / (lags + 1)) * (cross + cross.T)
+    slopes = np.asarray(jax.jit(jax.jacfwd(statistics))(terms.mean(axis=0)))
+    return slopes @ long_run @ slopes.T / periods**2
+
+
+def block_bootstrap(
+    terms: np.ndarray, statistics: Statistics, block_length: int, draws: int, seed: int
+) -> np.ndarray:
+    """Moments of circular-block resamples of the periods, one row a draw."""
+    periods = len(terms)
+    firsts = np.random.default_rng(seed).integers(
+        periods, size=(draws, -(-periods // block_length), 1)
+    )
+    rows = (firsts + np.arange(block_length)).reshape(draws, -1)[:, :periods] % periods
+    means = np.array([terms[each].mean(axis=0) for each in rows])
+    return np.asarray(jax.jit(jax.vmap(statistics))(means))
+
+
+def _standardised_eigen(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    # On the correlation scale, so that the moments' units do not decide the rank.
+    spread = np.sqrt(np.abs(np.diag(matrix)))
+    spread = np.where(spread > 0, spread, 1.0)
+    values, vectors = np.linalg.eigh(matrix / spread / spread[:, None])
+    return spread, np.where(np.abs(values) > SINGULAR, values, 0.0), vectors
+
+
+def is_positive_semidefinite(matrix: np.ndarray) -> bool:
+    return bool(_standardised_eigen(matrix)[1].min() >= 0)
+
+
+def root(matrix: np.ndarray) -> np.ndarray:
+    """R with R'R = matrix."""
+    spread, values, vectors = _standardised_eigen(matrix)
+    return vectors * np.sqrt(values) @ vectors.T * spread
+
+
+def inverse_root(matrix: np.ndarray) -> np.ndarray:
+    """R with R'R = the inverse of matrix, or a generalised inverse if it is singular."""
+    spread, values, vectors = _standardised_eigen(matrix)
+    inverse = np.divide(1, np.sqrt(values), out=np.zeros_like(values), where=values > 0)
+    return vectors * inverse @ vectors.T / spread
+
+
+def dependencies(matrix: np.ndarray) -> np.ndarray:
+    """One row for each combination of moments that has no variance."""
+    _, values, vectors = _standardised_eigen(matrix)
+    return vectors.T[values == 0]
+
+
+def normal_draws(matrix: np.ndarray, draws: int, seed: int) -> np.ndarray:
+    return np.random.default_rng(seed).standard_normal((draws, len(matrix))) @ root(matrix)

@@ -1,0 +1,187 @@
+"""Bounded optimizers as optax transformations.
+
+Each `update` is given the trial point just evaluated, with its `value` (inf if the model had no
+solution there) and the bounds, and returns the move to the next trial. So a step costs exactly
+one evaluation, and a failed trial is a rejected step like any other.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array, lax
+
+ROUNDING = 1e-11  # relative changes of the loss below this are the model solver's noise
+SUFFICIENT_DECREASE = 1e-4
+FIRST_DAMPING = 1e-3
+DAMPING_LIMITS = (1e-14, 1e12)
+SHORTEST_STEP = 1e-10
+BOUND_PASSES = 4
+PLATEAU_STEPS = 100
+
+
+class Descent(NamedTuple):
+    """The last accepted point, and what the method remembers."""
+
+    point: Array
+    value: Array
+    gradient: Array
+    accepted: Array  # whether the latest trial was
+    stalled: Array
+    memory: Any
+
+
+def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+def blocked(point: Any, gradient: Any, lower: Any, upper: Any) -> Any:
+    """Where descent would leave the box."""
+    return ((point <= lower) & (gradient >= 0)) | ((point >= upper) & (gradient <= 0))
+
+
+def _begin(point: Array, memory: Any) -> Descent:
+    no = jnp.zeros((), bool)
+    return Descent(point, jnp.float64(jnp.inf), jnp.zeros_like(point), no, no, memory)
+
+
+def _keep(state: Descent, accept: Array, point: Array, value: Array, gradient: Array) -> Descent:
+    kept = select(accept, (point, value, gradient), state[:3])
+    return Descent(kept[0], kept[1], kept[2], accept, state.stalled, state.memory)
+
+
+class _Damping(NamedTuple):
+    curvature: Array
+    damping: Array
+    growth: Array
+    predicted: Array
+
+
+def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
+    """Levenberg-Marquardt in a box, with Nielsen's (1999) rule for the damping.
+
+    `update` takes `curvature`, twice J'J for residuals with Jacobian J, and `widths`, the units
+    in which steps are damped.
+    """
+
+    def init(params: Any) -> Descent:
+        one = jnp.ones(())
+        curvature = jnp.zeros((params.size, params.size))
+        return _begin(params, _Damping(curvature, one * FIRST_DAMPING, one * 2, one))
+
+    def update(
+        updates: Any, state: Any, params: Any = None, **given: Array
+    ) -> tuple[Array, Descent]:
+        value, widths, last = given["value"], given["widths"], state.memory
+        first = jnp.isinf(state.value)
+        noise = ROUNDING * state.value
+        gain = (state.value - value + noise) / (last.predicted + noise)
+        accept = jnp.isfinite(value) & (
+            first | ((last.predicted > 0) & (gain > SUFFICIENT_DECREASE))
+        )
+        shrink = jnp.where(first, 1.0, jnp.maximum(1 / 10, 1 - (2 * gain - 1) ** 3))
+        damping = jnp.maximum(
+            last.damping * jnp.where(accept, shrink, last.growth), DAMPING_LIMITS[0]
+        )
+
+        state = _keep(state, accept, params, value, updates)
+        curvature = jnp.where(accept, given["curvature"], last.curvature)
+        penalty = damping * jnp.max(jnp.diag(curvature) * widths**2) / widths**2
+        trial = _bounded_minimum(
+            state, curvature + jnp.diag(penalty), given["lower"], given["upper"]
+        )
+        step = trial - state.point
+        predicted = -step @ (state.gradient + curvature @ step / 2)
+        memory = _Damping(curvature, damping, jnp.where(accept, 2.0, 2 * last.growth), predicted)
+        return trial - params, state._replace(stalled=damping > DAMPING_LIMITS[1], memory=memory)
+
+    return optax.GradientTransformationExtraArgs(init, update)
+
+
+def _bounded_minimum(state: Descent, curvature: Array, lower: Array, upper: Array) -> Array:
+    """Minimise the quadratic model, pinning each coordinate that crosses a bound."""
+
+    def pin(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        pinned, trial = carry
+        forced = jnp.where(pinned, trial - state.point, 0.0)
+        matrix = jnp.where(pinned[:, None] | pinned, jnp.eye(pinned.size), curvature)
+        slope = jnp.where(pinned, 0.0, state.gradient + curvature @ forced)
+        step = jnp.nan_to_num(-jax.scipy.linalg.solve(matrix, slope, assume_a="pos"))
+        trial = jnp.where(pinned, trial, state.point + step)
+        return pinned | (trial < lower) | (trial > upper), jnp.clip(trial, lower, upper)
+
+    start = (blocked(state.point, state.gradient, lower, upper), state.point)
+    return lax.fori_loop(0, BOUND_PASSES, pin, start)[1]
+
+
+class _Line(NamedTuple):
+    inner: Any
+    pinned: Array
+    direction: Array
+    length: Array
+
+
+def _backtracking(
+    inner: optax.GradientTransformation,
+    units_of: Callable[[dict[str, Array]], Array],
+    *,
+    monotone: bool,
+) -> optax.GradientTransformationExtraArgs:
+    """Make an optax optimizer obey bounds, and shorten its step until a trial is accepted."""
+    inner = optax.with_extra_args_support(inner)
+
+    def fresh(point: Array) -> Any:
+        # Weakly typed leaves in optax's first state would compile the step a second time.
+        return jax.tree.map(
+            lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), inner.init(point)
+        )
+
+    def init(params: Any) -> Descent:
+        pinned = jnp.zeros(params.shape, bool)
+        return _begin(params, _Line(fresh(params), pinned, jnp.zeros_like(params), jnp.ones(())))
+
+    def update(
+        updates: Any, state: Any, params: Any = None, **given: Array
+    ) -> tuple[Array, Descent]:
+        value, lower, upper, last = given["value"], given["lower"], given["upper"], state.memory
+        units = units_of(given)
+        accept = jnp.isfinite(value)
+        pinned = blocked(params, updates, lower, upper)
+        slope = jnp.where(pinned, 0.0, updates) * units
+
+        def propose(memory: Any) -> tuple[Array, Any]:
+            step, memory = inner.update(slope, memory, params / units, value=value)
+            return jnp.where(pinned, 0.0, step * units), memory
+
+        direction, memory = propose(last.inner)
+        if monotone:
+            promised = jnp.minimum(state.gradient @ (params - state.point), 0.0)
+            accept &= value <= state.value * (1 + ROUNDING) + SUFFICIENT_DECREASE * promised
+            # Remembered curvature misleads once the set of pinned coordinates has changed.
+            sound = (direction @ updates < 0) & jnp.all(pinned == last.pinned)
+            direction, memory = select(sound, (direction, memory), propose(fresh(params)))
+
+        shorter = last._replace(length=last.length / 3)
+        line = select(accept, _Line(memory, pinned, direction, jnp.ones(())), shorter)
+        state = _keep(state, accept, params, value, updates)
+        trial = jnp.clip(state.point + line.length * line.direction, lower, upper)
+        return trial - params, state._replace(stalled=line.length < SHORTEST_STEP, memory=line)
+
+    return optax.GradientTransformationExtraArgs(init, update)
+
+
+def lbfgs() -> optax.GradientTransformationExtraArgs:
+    """`optax.lbfgs`, in units of `reach`: the moves that shift the residuals by one."""
+    inner = optax.lbfgs(memory_size=20, linesearch=None)
+    return _backtracking(inner, lambda given: given["reach"], monotone=True)
+
+
+def adam(learning_rate: float) -> optax.GradientTransformationExtraArgs:
+    """`optax.adam`, in units of `widths`. The rate halves when the loss stops falling."""
+    inner = optax.chain(
+        optax.adam(learning_rate, b1=0.98),
+        optax.contrib.reduce_on_plateau(factor=0.5, patience=PLATEAU_STEPS, rtol=ROUNDING),
+    )
+    return _backtracking(inner, lambda given: given["widths"], monotone=False)
