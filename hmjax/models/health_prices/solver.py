@@ -4,12 +4,14 @@ The borrowing limit makes the conditions piecewise smooth; each step uses the pi
 """
 
 import abc
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 
 from hmjax.models.health_prices import household
 from hmjax.models.health_prices.household import Outlook, Plan
@@ -129,7 +131,13 @@ def differentiable(economy: Economy, root: Point) -> Point:
         remainder = target.aggregates - effect(Point(direct, jnp.zeros_like(root.aggregates)))
         return _combine(direct, responses, _solve_small(matrix, remainder))
 
-    def solve_transposed(target: Point) -> Any:
-        return jax.vjp(solve, target)[1](target)[0]
+    flat, unravel = ravel_pytree(root)
 
-    return implicit(lambda point: economy.misses(point), root, (solve, solve_transposed))
+    def on_vectors(function: Callable[[Point], Point]) -> Callable[[Array], Array]:
+        return lambda vector: ravel_pytree(function(unravel(vector)))[0]
+
+    def solve_transposed(target: Array) -> Array:
+        return jax.vjp(on_vectors(solve), target)[1](target)[0]
+
+    solves = (on_vectors(solve), solve_transposed)
+    return unravel(implicit(on_vectors(economy.misses), flat, solves))
