@@ -1,0 +1,109 @@
+"""The model as the commands see it: its option, scenarios, outcomes and charts."""
+
+from jax import Array
+
+from hmjax.model import Axis, Chart, Model, Panel, Scenario, Series, Solution, option
+from hmjax.models.medical_expansion import series
+from hmjax.models.medical_expansion.balanced_growth import balanced_path
+from hmjax.models.medical_expansion.equilibrium import simulate
+from hmjax.models.medical_expansion.parameters import FIRST_YEAR, PERIOD, PRINTED, MedicalParameters
+
+OUTCOME_LABELS = {
+    "life_expectancy": (2020,),
+    "modern_years": (2020,),
+    "health_share": (1980, 2020),
+    "demand_share": series.SPAN.labels,
+    "takeoff_year": series.TAKEOFF.labels,
+    "takeoff_date": series.TAKEOFF.labels,
+}
+
+CHARTS = (
+    Chart("income", "Income per head", (Panel(("income_index",), log=True),)),
+    Chart(
+        "life_expectancy",
+        "Life expectancy, and what it owes to modern care",
+        (
+            Panel(("life_expectancy", "basic_life_expectancy"), "Remaining life at 20"),
+            Panel(("modern_years",)),
+        ),
+        "Life without modern care keeps the basic health goods that households buy.",
+    ),
+    Chart(
+        "health_sector",
+        "The rise of the modern health sector",
+        (Panel(("health_share",)), Panel(("health_labor",)), Panel(("research_share",))),
+    ),
+    Chart(
+        "price",
+        "The price of modern care",
+        (
+            Panel(("price", "adjusted_price"), "Prices", log=True),
+            Panel(("quality_final", "quality_health"), "Quality", log=True),
+        ),
+        "Until the sector opens, the price is that at which a tiny one could pay the going wage.",
+    ),
+    Chart(
+        "takeoffs",
+        "The two take-offs",
+        (Panel(("takeoff_margin",), at=series.TAKEOFF.labels),),
+        "Households first buy a health good in the period in which its line is above zero.",
+    ),
+)
+
+
+def _scaling(name: str, parameter: str, by: float) -> Scenario:
+    return Scenario(name, lambda par: par.replace(**{parameter: getattr(par, parameter) * by}))
+
+
+class MedicalExpansion(Model):
+    """Two overlapping generations, two sectors, and research that follows profit."""
+
+    parameter_type = MedicalParameters
+    title = "Life expectancy, growth and modern medicine since 1820"
+    headline = ("income_growth", "takeoff_year", "takeoff_cash", "demand_share", "balanced_growth")
+    charts = CHARTS
+    notes = (
+        "The rule by which the modern health sector opens is an addition to the paper.",
+        "Results jump when a take-off moves to another period. Derivatives hold between such "
+        "jumps, and those of takeoff_year are zero: read takeoff_date for the timing.",
+    )
+
+    periods: int = option(6, "periods of 40 years from 1820; 6 reach 2020", at_least=6, at_most=60)
+
+    def solve(self, parameters: MedicalParameters) -> Solution:
+        year = Axis("year", range(FIRST_YEAR, FIRST_YEAR + PERIOD * self.periods, PERIOD))
+        history = simulate(parameters, self.periods)
+        limit, found = balanced_path(parameters)
+        paths = series.paths(parameters, history, year)
+        growth = paths["income_index"].at(2020)
+        return Solution(
+            {
+                **paths,
+                "income_growth": Series(growth, title="Income per head, 2020 over 1820", above=0),
+                **series.takeoffs(history, year),
+                "demand_share": series.price_decomposition(history),
+                "balanced_growth": series.balanced(parameters, limit, found),
+            },
+            series.checks(parameters, history, found, year),
+            details=history,
+        )
+
+    def scenarios(self) -> tuple[Scenario, ...]:
+        return (
+            *super().scenarios(),
+            Scenario("printed_calibration", lambda parameters: parameters.replace(**PRINTED)),
+            _scaling("no_modern_medicine", "q_h", 1e-6),
+            _scaling("health_quality_doubled", "q_h", 2),
+            _scaling("health_research_up_20_percent", "phi_h", 1.2),
+            _scaling("final_research_down_20_percent", "phi_f", 0.8),
+            _scaling("labor_twice_as_mobile", "epsilon", 2),
+            _scaling("life_worth_twice_as_much", "b", 2),
+        )
+
+    def outcomes(self, solution: Solution, baseline: Solution) -> dict[str, Array]:
+        labelled = {
+            f"{name}[{label}]": solution.series[name].at(label)
+            for name, labels in OUTCOME_LABELS.items()
+            for label in labels
+        }
+        return {"income_growth": solution["income_growth"], **labelled}

@@ -1,0 +1,79 @@
+"""A root search in one dimension that keeps a bracket, and so survives kinks and jumps.
+
+It has no derivative. Give it stopped inputs, and pass what it finds to `roots.implicit`.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+MAX_REFINEMENTS = 120
+TOLERANCE = 1e-15  # of the bracket's width: relative, and absolute near zero
+
+
+class Probe(NamedTuple):
+    """One evaluation. `extra` is any by-product worth keeping, so that nothing is run twice."""
+
+    point: Array
+    value: Array
+    extra: Array
+
+
+class Fall(NamedTuple):
+    """If `found`, the function is positive at `low` and not at `high`; else `high` is node one."""
+
+    low: Probe
+    high: Probe
+    found: Array
+
+
+def last_fall(function: Callable[[Array], tuple[Array, Array]], nodes: Array) -> Fall:
+    """Where a function last stops being positive along increasing `nodes`, to rounding error.
+
+    `function` maps a number to its value and a by-product; NaN counts as not positive. The search
+    walks down the nodes to a bracket and narrows it by Chandrupatla's method. Both stages share
+    one loop, so nested searches compile their function once.
+    """
+    nodes = jnp.asarray(nodes, jnp.float64)
+    last = len(nodes) - 1
+
+    # Probes travel as rows of one array: XLA compiles a kernel for each array that a loop updates.
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        (new, kept, dropped), count, found, _ = state
+        width = kept[0] - new[0]
+        least = _resolution(new[0]) / jnp.abs(2 * width)
+        fraction = jnp.clip(_interpolate(new, kept, dropped), least, 1 - least)
+        point = jnp.where(found, new[0] + fraction * width, nodes[jnp.maximum(last - count, 0)])
+        probe = jnp.stack([point, *function(point)])
+
+        same_sign = (probe[1] > 0) == (new[1] > 0)
+        kept, dropped = jnp.where(same_sign, jnp.stack([kept, new]), jnp.stack([new, kept]))
+        falls = (probe[1] > 0) & ~same_sign
+        dropped = jnp.where(found, dropped, jnp.nan)  # too few points yet to interpolate
+        narrow = jnp.abs(kept[0] - point) <= _resolution(point)
+        done = jnp.where(found | falls, narrow | (count > last + MAX_REFINEMENTS), count >= last)
+        return jnp.stack([probe, kept, dropped]), count + 1, found | falls, done
+
+    no = jnp.array(False)
+    start = (jnp.ones((3, 3)), jnp.int32(0), no, no)
+    (new, kept, _), _, found, _ = lax.while_loop(lambda state: ~state[-1], step, start)
+    return Fall(
+        low=Probe(*jnp.where(new[1] > 0, new, kept)),
+        high=Probe(*jnp.where(found & (new[1] > 0), kept, new)),
+        found=found,
+    )
+
+
+def _resolution(point: Array) -> Array:
+    return TOLERANCE * (1 + jnp.abs(point))
+
+
+def _interpolate(new: Array, kept: Array, dropped: Array) -> Array:
+    """How far to go from `new` to `kept`: by an inverse quadratic if it is monotone, else half."""
+    (a, fa, _), (b, fb, _), (c, fc, _) = new, kept, dropped
+    along, up = (a - b) / (c - b), (fa - fb) / (fc - fb)
+    monotone = (up**2 < along) & ((1 - up) ** 2 < 1 - along)
+    quadratic = fa / (fc - fb) * (fc / (fa - fb) + (c - a) * fb / ((b - a) * (fc - fa)))
+    return jnp.where(monotone & jnp.isfinite(quadratic), quadratic, 0.5)
