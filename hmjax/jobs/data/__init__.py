@@ -1,7 +1,7 @@
 """The one reader of data files: CSV, TSV and Excel, as people and agencies save them.
 
-A file passes through `files` (bytes, text), `delimited` or `excel` (a sheet of cells), `layout`
-(header and columns), `selection` (rows), `entries` (labelled cells), `numbers` and `alignment`.
+`reader` takes a file through `workbook` (a sheet of cells), `layout` (its header), `selection` (its
+rows), `entries` (labelled cells), `values` (their numbers) and `placement` (on the model's axes).
 """
 
 from hmjax.jobs.data.files import read_text

@@ -9,9 +9,12 @@ from hmjax.jobs.data import limits
 from hmjax.jobs.data.numbers import is_number
 from hmjax.jobs.data.sheet import Row, Sheet
 
-# The comma is last and so loses ties: it also occurs inside numbers.
+# The comma is tried last, because it also occurs inside numbers.
 DELIMITERS = "\t;|,"
 DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+QUOTED = re.compile(r'"([^"]*)"')
+PADDING_TAB = re.compile(r"[,;] *\t|\t *[,;]")
+PROSE_VOTE = 0.25
 SAMPLE_LINES = 300
 SAMPLE_WIDTH = 500
 
@@ -42,20 +45,20 @@ def parse(text: str, name: str, delimiter: str | None) -> Sheet:
 def _detect(text: str) -> str:
     """The delimiter that sets a number apart on the most lines."""
     lines = [line[:SAMPLE_WIDTH] for line in text.split("\n", SAMPLE_LINES)[:SAMPLE_LINES]]
-
-    def score(delimiter: str) -> tuple[int, int]:
-        rows = [next(csv.reader([line], delimiter=delimiter), []) for line in lines]
-        rows = [row for row in rows if len(row) > 1]
-        if delimiter == "\t":  # tabs may merely pad the cells of a file with another delimiter
-            rows = [row for row in rows if not _pads(row)]
-        numeric = sum(any(map(is_number, row)) for row in rows)
-        return numeric, 0 if numeric else len(rows)
-
-    return max(DELIMITERS, key=score)
+    lines = [QUOTED.sub(lambda cell: "0" if is_number(cell[1]) else "x", line) for line in lines]
+    votes = dict.fromkeys(DELIMITERS, 0.0)
+    for line in lines:
+        if found := next((each for each in DELIMITERS if _sets_apart(line, each)), None):
+            is_prose = line.count(f"{found} ") == line.count(found)  # as in `United States, 2015`
+            votes[found] += PROSE_VOTE if is_prose else 1
+    sample = "".join(lines)
+    return max(DELIMITERS, key=lambda each: (votes[each], sample.count(each)))
 
 
-def _pads(row: list[str]) -> bool:
-    return any(cell.strip()[:1] in {",", ";"} or cell.strip()[-1:] in {",", ";"} for cell in row)
+def _sets_apart(line: str, delimiter: str) -> bool:
+    if delimiter not in line or (delimiter == "\t" and PADDING_TAB.search(line)):
+        return False
+    return any(map(is_number, line.split(delimiter)))
 
 
 def _split(text: str, name: str, delimiter: str, *, strict: bool) -> list[Row]:

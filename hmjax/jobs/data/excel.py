@@ -56,12 +56,12 @@ def _inspect(content: bytes, name: str) -> bool:
         limits.enforce(name, expanded, limits.EXPANDED_BYTES, "bytes when unpacked")
         cells, tags, has_formulas = 0, 0, False
         for member in archive.infolist():
-            if member.filename.endswith((".xml", ".rels")):
-                with archive.open(member) as stream:
-                    xml = stream.read(member.file_size)
+            with archive.open(member) as stream:
+                xml = stream.read(member.file_size)
+            if member.filename != "xl/calcChain.xml":  # it lists the formulas' cells again
                 cells += sum(xml.count(tag) for tag in (b"<c ", b"<c>", b":c "))
-                tags += xml.count(b"<")
-                has_formulas |= b"</f>" in xml or b":f>" in xml
+            tags += xml.count(b"<")
+            has_formulas |= b"</f>" in xml or b":f>" in xml
     # A cell takes at most about ten tags, so the second count only stops padded XML.
     limits.enforce(name, max(cells, tags // 10), limits.EXCEL_CELLS, "cells")
     return has_formulas

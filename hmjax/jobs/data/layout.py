@@ -4,6 +4,7 @@ In long form each axis has a column of labels and one more column holds the valu
 one axis runs across the header instead. The file decides, so a series is found either way.
 """
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from hmjax.jobs.data.sheet import Cell, Row, Sheet, text_of
 from hmjax.jobs.data.source import Source
 
 HEADER_ROWS = 200
+SYMBOL_LENGTH = 2
 TIME_WORDS = {"year", "years", "yr", "date", "period", "time", "quarter", "month"}
 
 
@@ -51,43 +53,48 @@ def find_table(sheet: Sheet, source: Source, axes: Sequence[Matcher]) -> Table:
     labelled = [row for row in rows if _names_axes(sheet, row, source, axes)]
     both = [row for row in named if row in labelled]
     if not both and (source.column is None or source.row is None):
-        wide = _wide(sheet, source, axes, rows, name)
-        # The names of a long table come before its numbers, some of which may look like labels.
-        if wide and not any(row.line < wide.header.line for row in named):
-            shadowed = any(row.line < wide.header.line for row in labelled)
-            if not shadowed or _is_widest(wide.header, labelled):
-                return wide
-    header = max(both or named or labelled or rows, key=_count_names)
+        wide = _wide(sheet, axes, rows, name)
+        if wide and not _is_under_long_header(wide.header, rows, named, axes):
+            return wide
+    if name is not None and not is_number(name):  # beside numbers, a name labels a row
+        named = [row for row in named if not any(map(is_number, row.cells))]
+    header = _long_header(rows, both or named or labelled)
     body = _below(sheet, header)
     if name is None:
         return Table(sheet, header, body, _only_values(sheet, header, body, source, axes))
     if source.column is not None and source.row is not None:
-        column = pick_column(sheet, header, name)
-        return Table(sheet, header, body, column, row_label=source.row)
-    if not columns_named(sheet, header, name) or (_holds_numbers(header) and not both):
-        _explain_absence(sheet, header, source, axes, name)
-    return Table(sheet, header, body, pick_column(sheet, header, name, source, choosable=True))
+        return Table(
+            sheet, header, body, pick_column(sheet, header, name, source), row_label=source.row
+        )
+    if not columns_named(sheet, header, name) and _labels_rows(sheet, body, name):
+        column = _only_values(sheet, header, body, source, axes, name)
+        return Table(sheet, header, body, column, row_label=name)
+    return Table(sheet, header, body, pick_column(sheet, header, name, source))
 
 
 def columns_named(sheet: Sheet, header: Row, name: Cell) -> list[int]:
-    """Exact spellings win over loose ones, so that `c` and `C` can be told apart."""
-    cells = list(enumerate(header.cells))
-    exact = [column for column, cell in cells if text_of(cell) == text_of(name)]
-    return exact or [column for column, cell in cells if is_named(cell, name, sheet.footnotes)]
+    """Letter case counts only between short symbols, such as `c` and `C`."""
+    found = [
+        each for each, cell in enumerate(header.cells) if is_named(cell, name, sheet.footnotes)
+    ]
+    exact = [each for each in found if header.text(each) == text_of(name)]
+    return exact if exact and len(text_of(name)) <= SYMBOL_LENGTH else found
 
 
-def pick_column(
-    sheet: Sheet, header: Row, name: Cell, source: Source | None = None, *, choosable: bool = False
-) -> int:
+def pick_column(sheet: Sheet, header: Row, name: Cell, source: Source | None = None) -> int:
+    """The one column of this name, or the one that the source's `occurrence` picks."""
     columns = columns_named(sheet, header, name)
     if not columns:
-        raise unknown("column", name, map(header.text, header.filled()), sheet.place(header))
+        error = unknown("column", name, map(header.text, header.filled()), sheet.place(header))
+        if sheet.title is None and not text_of(name).isascii():
+            raise InputError(f"{error} If these names look garbled, set `encoding`.")
+        raise error
     occurrence = source.occurrence if source else None
     if occurrence is None and len(columns) == 1:
         return columns[0]
     if occurrence is not None and occurrence <= len(columns):
         return columns[occurrence - 1]
-    remedy = f"Choose with `occurrence`, from 1 to {len(columns)}" if choosable else "Rename one"
+    remedy = f"Choose with `occurrence`, from 1 to {len(columns)}" if source else "Rename one"
     raise InputError(
         f"{sheet.place(header)}: the name {quoted(name)} occurs {len(columns)} time(s), in "
         f"column {listing(column + 1 for column in columns)}. {remedy}."
@@ -101,7 +108,7 @@ def index_names(source: Source) -> tuple[str, ...]:
 def hints_at(cell: Cell, axis: Matcher) -> bool:
     """Whether a column name such as `Reference date` or `Age (years)` suggests the axis."""
     words = set(re.findall(r"[^\W\d_]+", text_of(cell).casefold()))
-    return bool(words & (TIME_WORDS if axis.is_time else {axis.name.casefold()}))
+    return bool(words & (TIME_WORDS if axis.is_time else set(axis.name.casefold().split("_"))))
 
 
 def _header_candidates(sheet: Sheet, source: Source) -> list[Row]:
@@ -127,7 +134,7 @@ def _names_axes(sheet: Sheet, row: Row, source: Source, axes: Sequence[Matcher])
 
 
 def _wide(
-    sheet: Sheet, source: Source, axes: Sequence[Matcher], rows: list[Row], name: Cell | None
+    sheet: Sheet, axes: Sequence[Matcher], rows: list[Row], name: Cell | None
 ) -> Table | None:
     """The table whose header holds the labels of an axis: by choice those of the last."""
     found = []
@@ -168,17 +175,38 @@ def _count_labels(row: Row, axis: Matcher) -> int:
     return len(distinct) if len(distinct) >= min(2, len(axis.axis)) else 0
 
 
-def _is_widest(header: Row, rivals: list[Row]) -> bool:
-    """Tells a header from a row of data under a header, but not from notes such as `Year,2020`."""
-    return all(len(row.filled()) < len(header.filled()) - 1 for row in rivals if row != header)
+def _is_under_long_header(
+    wide: Row, rows: list[Row], named: list[Row], axes: Sequence[Matcher]
+) -> bool:
+    """Numbers in a long table may look like labels, but then its names stand above them."""
+    above = [row for row in rows if row.line < wide.line]
+    # A note such as `Last year, 2020` also hints at an axis, but it is narrower than the table.
+    broad = [row for row in above if len(row.filled()) >= len(wide.filled()) - 1]
+    hinted = any(hints_at(cell, axis) for row in broad for cell in row.cells for axis in axes)
+    return hinted or any(row in named for row in above)
+
+
+def _long_header(rows: list[Row], candidates: list[Row]) -> Row:
+    """The first candidate that has numbers under it, or else the row with the most names."""
+    if not candidates:
+        heading = [
+            row for row, below in itertools.pairwise(rows) if any(map(is_number, below.cells))
+        ]
+        return max(heading or rows, key=_count_names)
+    for header, following in itertools.pairwise(candidates):
+        between = (row for row in rows if header.line < row.line < following.line)
+        if any(is_number(cell) for row in between for cell in row.cells):
+            return header
+    return candidates[-1]
+
+
+def _labels_rows(sheet: Sheet, body: list[Row], name: Cell) -> bool:
+    rows = (row for row in body if columns_named(sheet, row, name))
+    return not is_number(name) and any(is_number(cell) for row in rows for cell in row.cells)
 
 
 def _count_names(row: Row) -> int:
     return sum(not is_number(cell) and not is_missing(cell) for cell in row.cells)
-
-
-def _holds_numbers(row: Row) -> bool:
-    return sum(map(is_number, row.cells)) > _count_names(row)
 
 
 def _below(sheet: Sheet, header: Row) -> list[Row]:
@@ -186,9 +214,14 @@ def _below(sheet: Sheet, header: Row) -> list[Row]:
 
 
 def _only_values(
-    sheet: Sheet, header: Row, body: list[Row], source: Source, axes: Sequence[Matcher]
+    sheet: Sheet,
+    header: Row,
+    body: list[Row],
+    source: Source,
+    axes: Sequence[Matcher],
+    row_label: Cell | None = None,
 ) -> int:
-    """The column of values in a file that has just one."""
+    """The column of values in a table that has just one."""
     labels = {key(name) for name in (*index_names(source), *(source.where or ()))}
     labels |= {key(axis.name) for axis in axes}
     columns = [
@@ -197,34 +230,15 @@ def _only_values(
         if key(header.cells[column]) not in labels
         and any(is_number(row.cell(column)) for row in body[:HEADER_ROWS])
     ]
+    if len(axes) == 1 and len(columns) == 2 and not _names_axes(sheet, header, source, axes):
+        first = header.cells[columns[0]]
+        columns = columns[1:] if hints_at(first, axes[0]) else columns
     if len(columns) == 1 and not is_number(header.cells[columns[0]]):
         return columns[0]
-    wide = ""
-    if len(axes) > 1:
-        wide = f", or head the columns with each {axes[-1].name}: {listing(axes[-1].axis.labels)}"
-    raise InputError(
-        f"{sheet.place(header)}: it is not clear which values to read. Set `column` to one of "
-        f"{listing(quoted(header.cells[each]) for each in columns or header.filled())}{wide}."
-    )
-
-
-def _explain_absence(
-    sheet: Sheet, header: Row, source: Source, axes: Sequence[Matcher], name: Cell
-) -> None:
-    """Raises a better error than an unknown column where the name labels rows instead."""
-    for row in sheet.rows:
-        found = columns_named(sheet, row, name)
-        if not found or is_number(name):
-            continue
-        above = next(
-            (each for each in sheet.rows if each.line < row.line and each.text(found[0])), None
-        )
-        if above is None:
-            return
-        above = header if header.line < row.line else above
-        wanted = " and ".join(axis.name for axis in axes) or "value"
-        raise InputError(
-            f"{sheet.place(row, found[0])}: {quoted(name)} labels a row, but no {wanted} was found "
-            f"across the columns above it. Head the columns with them, or set `column` to the "
-            f'values and `where = {{ "{above.text(found[0])}" = "{name}" }}`.'
-        )
+    names = listing(quoted(header.cells[each]) for each in columns or header.filled())
+    remedy = f"Set `column` to one of {names}"
+    if row_label is not None:
+        remedy += f" and `row` to {quoted(row_label)}"
+    if axes and (row_label is not None or len(axes) > 1):
+        remedy += f", or head the columns with each {axes[-1].name}"
+    raise InputError(f"{sheet.place(header)}: it is not clear which values to read. {remedy}.")

@@ -5,7 +5,7 @@ from hmjax.errors import InputError
 MEGABYTE = 1_000_000
 FILE_BYTES = 50 * MEGABYTE
 EXPANDED_BYTES = 100 * MEGABYTE
-ROWS = 500_000
+ROWS = 1_048_576  # as many as a spreadsheet has
 CELLS = 5_000_000
 EXCEL_CELLS = 1_000_000
 

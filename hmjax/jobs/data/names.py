@@ -34,7 +34,14 @@ def unmarked(cell: Cell, footnotes: frozenset[str] = frozenset()) -> str:
 
 
 def is_named(cell: Cell, name: Cell, footnotes: frozenset[str] = frozenset()) -> bool:
-    return key(name) in _keys(cell, footnotes)
+    wanted = key(name)
+    if _is_plain_number(cell) and wanted.strip("-+.0123456789e"):
+        return False  # most cells of a table, which are not worth normalizing
+    return wanted in _keys(cell, footnotes)
+
+
+def _is_plain_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or cell.replace(".", "", 1).isdecimal()
 
 
 @lru_cache(maxsize=1 << 16)

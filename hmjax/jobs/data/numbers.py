@@ -25,6 +25,7 @@ DIGITS = {
     )
     for decimal, group in (".,", ",.")
 }
+ORDINARY = re.compile(r"-?(?:0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))(?:e[-+][0-9]{2})?")
 LONGEST = 100
 
 
@@ -68,6 +69,8 @@ def parse_number(cell: Cell) -> Number | None:
 
 @lru_cache(maxsize=1 << 16)
 def _parse_text(cell: str) -> Number | None:
+    if ORDINARY.fullmatch(cell):  # most cells of a large file
+        return Number({".": float(cell)})
     text = plain(cell)
     parts = SPELLING.fullmatch(text) if len(text) <= LONGEST else None
     if parts is None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hmjax.jobs.data.names import unmarked
 from hmjax.jobs.data.numbers import plain
-from hmjax.jobs.data.sheet import Cell
+from hmjax.jobs.data.sheet import Cell, text_of
 
 # Spelled out because the names in `calendar` follow the locale.
 MONTHS = (
@@ -42,6 +42,7 @@ SPELLINGS = [
         rf"(?:[a-z]+day,? )?{NAME} {DAY},? {YEAR}{TIME}",
     )
 ]
+FOUR_DIGITS = re.compile(r"[12]\D?\d{3}")
 EXAMPLES = "1960, 1960Q1, 1960M01 or 1960-01-01"
 
 
@@ -69,6 +70,8 @@ class Period(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def parse_stamp(cell: Cell) -> Stamp | None:
+    if not FOUR_DIGITS.search(text_of(cell)):  # spares most values the spellings below
+        return None
     text = plain(unmarked(cell)).casefold()
     parts = next(filter(None, (each.fullmatch(text) for each in SPELLINGS)), None)
     if parts is None:

@@ -45,7 +45,7 @@ def place(
                 result.values[entry.position] = value
                 result.used.append((entry, value))
     if result.used and (gaps := _gaps(result.values, observations, axes)):
-        result.notices.append(f"{name} has no value for {gaps}.")
+        result.notices.append(f"{name} is missing {gaps}.")
     return result
 
 
@@ -100,9 +100,7 @@ def _place_years(
         if source.within_year is None:
             result.notices.append(f"{name}: {yearly}. Set `within_year` to confirm or change this.")
     if incomplete:
-        result.notices.append(
-            f"{name} covers only part of {listing(sorted(incomplete))}, which is left out."
-        )
+        result.notices.append(f"{name}: left out as incomplete: {listing(sorted(incomplete))}.")
     if borrowed:
         pairs = listing(f"{year} from {origin}" for year, origin in sorted(borrowed))
         result.notices.append(f"{name} takes {pairs}.")
@@ -152,7 +150,8 @@ def _missing_at_ends(
     """Labels that widen a series' span: its values, its marks such as `n.a.`, and a few blanks."""
     axis = axes[number]
     place = sum(not each.is_time for each in axes[:number])
-    written, blank = set(), set()
+    written: set[float] = set()
+    blank: set[float] = set()
     for entry, _ in observations:
         dated = axis.is_time and entry.period
         label = float(dated.year if dated else axis.axis.labels[entry.position[place]])

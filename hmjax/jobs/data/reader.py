@@ -65,7 +65,8 @@ def _extract(source: Source, axes: list[Matcher]) -> _Extract:
     sheet, sha256 = open_sheet(source)
     notices: list[str] = []
     table = find_table(sheet, source, axes)
-    entries = find_entries(table, select_rows(table, source, axes), source, axes, notices)
+    rows = select_rows(table, source, axes, notices)
+    entries = find_entries(table, rows, source, axes, notices)
     values = read_values(table, entries, source, notices)
     return _Extract(table, list(zip(entries, values, strict=True)), notices, sha256)
 
@@ -93,12 +94,11 @@ def _finish(extract: _Extract, source: Source, axes: list[Matcher], domain: Doma
 def _series_name(extract: _Extract, axes: list[Matcher]) -> str:
     table = extract.table
     if table.value_column is not None:
-        row = "" if table.row_label is None else f"row {quoted(table.row_label)}, "
-        return f"{row}column {quoted(table.header.cell(table.value_column))}"
+        rows = "" if table.row_label is None else f"rows {quoted(table.row_label)}, "
+        return f"{rows}column {quoted(table.header.cell(table.value_column))}"
     if len(axes) == 1 and extract.observations:
         row = extract.observations[0][0].row
-        label = label_of(table, row) if table.row_label is None else table.row_label
-        return f"row {quoted(label)} ({table.sheet.position(row)})"
+        return f"row {quoted(label_of(row) or row.cell(0))} ({table.sheet.position(row)})"
     label = "" if table.row_label is None else f"rows {quoted(table.row_label)}, "
     return f"{label}{axes[table.across or 0].name} across the columns"
 
@@ -118,7 +118,9 @@ def _extent(values: np.ndarray, axes: list[Matcher]) -> str:
 
 
 def _nothing_matched(extract: _Extract, placed: Placement, axes: list[Matcher], name: str) -> str:
-    periods = sorted({e.period for e, value in extract.observations if e.period and value == value})
+    periods = sorted(
+        {e.period for e, value in extract.observations if e.period and not math.isnan(value)}
+    )
     wanted = "; ".join(
         f"{axis.name} {listing(axis.axis.labels)}" for axis in axes if axis.axis.labels
     )

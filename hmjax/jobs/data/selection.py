@@ -4,7 +4,7 @@ import itertools
 
 from hmjax.errors import InputError, unknown
 from hmjax.jobs.data.labels import Matcher
-from hmjax.jobs.data.layout import Table
+from hmjax.jobs.data.layout import Table, columns_named
 from hmjax.jobs.data.names import is_named, key, listing, quoted, unmarked
 from hmjax.jobs.data.numbers import is_missing, is_number
 from hmjax.jobs.data.periods import parse_stamp
@@ -12,16 +12,21 @@ from hmjax.jobs.data.sheet import Cell, Row
 from hmjax.jobs.data.source import Source
 
 
-def select_rows(table: Table, source: Source, axes: list[Matcher]) -> list[Row]:
+def select_rows(table: Table, source: Source, axes: list[Matcher], notices: list[str]) -> list[Row]:
     """After `section`, `where`, the row label and `occurrence`, in that order."""
     rows = [row for row in table.body if not _repeats_header(table, row)]
     next_header = next((row for row in rows if _starts_table(table, row, source, axes)), None)
     if next_header and source.header is not None:
         rows = [row for row in rows if row.line < next_header.line]
+    if not rows:
+        raise InputError(
+            f"{table.sheet.place(table.header)}: no values follow this header. "
+            "Check that the file was saved in full."
+        )
     if source.section is not None:
         rows = _section(table, rows, source.section)
     for name, value in (source.where or {}).items():
-        rows = _where(table, rows, name, value)
+        rows = _where(table, rows, name, value, notices)
     if table.row_label is not None:
         rows = _labelled(table, rows, table.row_label)
     if table.across is not None and len(axes) == 1:
@@ -39,7 +44,7 @@ def select_rows(table: Table, source: Source, axes: list[Matcher]) -> list[Row]:
     return rows
 
 
-def label_of(table: Table, row: Row) -> str:
+def label_of(row: Row) -> str:
     """The first text of a row, with its indentation."""
     cells = (cell for cell in row.cells if isinstance(cell, str) and not is_missing(cell))
     return next((cell for cell in cells if not is_number(cell)), "")
@@ -56,17 +61,15 @@ def _repeats_header(table: Table, row: Row) -> bool:
 def _starts_table(table: Table, row: Row, source: Source, axes: list[Matcher]) -> bool:
     """Whether a row heads other columns than the header does."""
     if table.across is None:
-        names = {key(cell) for cell in table.header.cells if not is_number(cell)} - {""}
-        if table.has_values(row) or len(row.filled()) < 2:
-            return False
-        shared = [each for each in row.filled() if key(row.cells[each]) in names]
-        return any(key(row.cells[each]) == key(table.header.cell(each)) for each in shared)
+        return _renames_columns(table, row)
     axis = axes[table.across]
     first = table.across_columns[0]
+    if row.text(first) and not axis.accepts(row.cell(first)):
+        return False
     cells = [row.cells[column] for column in row.filled() if column >= first]
     if len(cells) < 2 or not all(map(axis.accepts, cells)):
         return False
-    if all(key(row.cell(each)) == key(table.header.cell(each)) for each in range(first)):
+    if first and all(key(row.cell(each)) == key(table.header.cell(each)) for each in range(first)):
         return True
     if not axis.is_time or source.header is not None:
         return not axis.is_numeric
@@ -75,12 +78,25 @@ def _starts_table(table: Table, row: Row, source: Source, axes: list[Matcher]) -
     return len(steps) == 1 and abs(steps.pop()) in (1, 5, 10)
 
 
+def _renames_columns(table: Table, row: Row) -> bool:
+    """Whether a row repeats the first name of a long table's header, or that of its values."""
+    header, values = table.header, table.value_columns[0]
+    first = next(
+        (each for each, cell in enumerate(header.cells) if cell and not is_number(cell)), None
+    )
+    if first is not None and row.text(first) and key(row.cell(first)) == key(header.cell(first)):
+        return len(row.filled()) > 1
+    if table.has_values(row) or is_number(header.cell(values)) or len(row.filled()) < 2:
+        return False
+    return bool(columns_named(table.sheet, row, header.cell(values)))
+
+
 def _section(table: Table, rows: list[Row], name: str) -> list[Row]:
     """The rows from a heading to the next, or a row of values with those indented under it."""
     footnotes = table.sheet.footnotes
-    starts = [row for row in rows if is_named(label_of(table, row), name, footnotes)]
+    starts = [row for row in rows if is_named(label_of(row), name, footnotes)]
     if not starts:
-        headings = [label_of(table, row).strip() for row in rows]
+        headings = [label_of(row).strip() for row in rows]
         raise unknown("section", name, filter(None, headings), str(table.sheet))
     if len(starts) > 1:
         raise InputError(
@@ -90,9 +106,9 @@ def _section(table: Table, rows: list[Row], name: str) -> list[Row]:
     start = starts[0]
     below = (row for row in rows if row.line > start.line)
     if _is_heading(table, start):
-        return list(itertools.takewhile(lambda row: not _is_heading(table, row), below))
-    depth = _indent(table, start)
-    return [start, *itertools.takewhile(lambda row: _indent(table, row) > depth, below)]
+        return [start, *itertools.takewhile(lambda row: not _is_heading(table, row), below)]
+    depth = _indent(start)
+    return [start, *itertools.takewhile(lambda row: _indent(row) > depth, below)]
 
 
 def _is_heading(table: Table, row: Row) -> bool:
@@ -102,17 +118,25 @@ def _is_heading(table: Table, row: Row) -> bool:
     return not any(is_number(cell) or is_missing(cell) for cell in cells)
 
 
-def _indent(table: Table, row: Row) -> int:
-    label = label_of(table, row)
+def _indent(row: Row) -> int:
+    label = label_of(row)
     return len(label) - len(label.lstrip())
 
 
-def _where(table: Table, rows: list[Row], name: str, value: Cell) -> list[Row]:
+def _where(table: Table, rows: list[Row], name: str, value: Cell, notices: list[str]) -> list[Row]:
     column = table.column(name)
     kept = [row for row in rows if is_named(row.cell(column), value, table.sheet.footnotes)]
     if not kept:
-        known = dict.fromkeys(row.text(column) for row in rows if table.has_values(row))
+        known = filter(None, (row.text(column) for row in rows if table.has_values(row)))
         raise unknown("value", value, known, f"column {name!r} of {table.sheet}")
+    lines = {row.line for row in kept}
+    for above, row in itertools.pairwise(rows):
+        if above.line in lines and key(value) and not row.text(column) and table.has_values(row):
+            notices.append(
+                f"{table.sheet.place(row, column)}: rows whose {name} is blank are left out. "
+                f"If they continue {quoted(value)}, as under a merged cell, fill it in."
+            )
+            break
     return kept
 
 
@@ -123,7 +147,7 @@ def _labelled(table: Table, rows: list[Row], name: Cell) -> list[Row]:
     cells = [(row, row.cell(column)) for row in rows for column in stub]
     kept = list({row.line: row for row, cell in cells if is_named(cell, name, footnotes)}.values())
     if not kept:
-        known = (label_of(table, row).strip() for row in rows if table.has_values(row))
+        known = (label_of(row).strip() for row in rows if table.has_values(row))
         raise unknown("row", name, filter(None, known), str(table.sheet))
     if not any(key(cell) == key(name) for _, cell in cells):
         # "GDP" may match "GDP2", a growth rate, where "GDP2 (billions)" was meant.
@@ -133,7 +157,7 @@ def _labelled(table: Table, rows: list[Row], name: Cell) -> list[Row]:
             if key(unmarked(cell, footnotes)).startswith(f"{key(name)}(") and row not in kept
         ]
         if fuller:
-            labels = listing(map(quoted, [label_of(table, kept[0]), *fuller]))
+            labels = listing(map(quoted, [label_of(kept[0]), *fuller]))
             raise InputError(
                 f"{table.sheet}: the row {quoted(name)} could be any of {labels}. "
                 "Write the label in full."
@@ -143,16 +167,12 @@ def _labelled(table: Table, rows: list[Row], name: Cell) -> list[Row]:
 
 def _single(table: Table, rows: list[Row], source: Source) -> Row:
     rows = [row for row in rows if not _is_heading(table, row)] or rows
-    if not rows:
-        raise InputError(
-            f"{table.sheet.place(table.header)}: no values follow this header. Check the file."
-        )
     if source.occurrence is None and len(rows) == 1:
         return rows[0]
     if source.occurrence is not None and source.occurrence <= len(rows):
         return rows[source.occurrence - 1]
     if table.row_label is None:
-        labels = listing(quoted(label_of(table, row) or row.cell(0)) for row in rows)
+        labels = listing(quoted(label_of(row) or row.cell(0)) for row in rows)
         raise InputError(
             f"{table.sheet} has {len(rows)} rows of values. Choose one with `row` or `where`: "
             f"{labels}."

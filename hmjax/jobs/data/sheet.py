@@ -65,4 +65,4 @@ class Sheet:
 
 
 def text_of(cell: Cell) -> str:
-    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()

@@ -15,48 +15,52 @@ class Source(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    file: str | None = Field(None, description="Path of a CSV, TSV or Excel (.xlsx) file")
+    file: str | None = Field(default=None, description="Path of a CSV, TSV or Excel (.xlsx) file")
     sheet: str | StrictInt | None = Field(
-        None, description="Excel sheet, by name or by position from 1"
+        default=None, description="Excel sheet, by name or by position from 1"
     )
-    column: Name | None = Field(None, description="Name of the column that holds the values")
-    row: Name | None = Field(None, description="Label of the row that holds the values")
+    column: Name | None = Field(
+        default=None, description="Name of the column that holds the values"
+    )
+    row: Name | None = Field(default=None, description="Label of the row that holds the values")
     where: dict[str, Name] | None = Field(
-        None, description="Keep the rows that have these values in these columns"
+        default=None, description="Keep the rows that have these values in these columns"
     )
-    section: str | None = Field(None, description="Keep the rows under this heading")
+    section: str | None = Field(default=None, description="Keep the rows under this heading")
     occurrence: Ordinal | None = Field(
-        None, description="Which of several rows or columns of the same name, from 1"
+        default=None, description="Which of several rows or columns of the same name, from 1"
     )
     header: Ordinal | None = Field(
-        None, description="Line of the column names, where it is not found or there are several"
+        default=None,
+        description="Line of the column names, where it is not found or there are several",
     )
     index: str | tuple[str, ...] | None = Field(
-        None, description="Column that holds the years, ages or labels; a list for several axes"
+        default=None,
+        description="Column that holds the years, ages or labels; a list for several axes",
     )
     years: tuple[int, int] | None = Field(
-        None, description="First and last year of the file to use"
+        default=None, description="First and last year of the file to use"
     )
     factor: StrictFloat | None = Field(
-        None, allow_inf_nan=False, description="Multiplies each value: 0.01 for per cent"
+        default=None, allow_inf_nan=False, description="Multiplies each value: 0.01 for per cent"
     )
     align: Alignment | None = Field(
-        None, description="How years become model periods; by default the period's own year"
+        default=None, description="How years become model periods; by default the period's own year"
     )
     within_year: WithinYear | None = Field(
-        None, description="How quarters or months become a year; by default their mean"
+        default=None, description="How quarters or months become a year; by default their mean"
     )
     missing: tuple[Name, ...] | None = Field(
-        None, description="Further marks of a missing value, such as -999"
+        default=None, description="Further marks of a missing value, such as -999"
     )
     decimal: Literal[".", ","] | None = Field(
-        None, description="Decimal mark, where the file does not show it"
+        default=None, description="Decimal mark, where the file does not show it"
     )
     delimiter: Literal[",", ";", "\t", "|"] | None = Field(
-        None, description="What separates the cells of a text file; by default detected"
+        default=None, description="What separates the cells of a text file; by default detected"
     )
     encoding: str | None = Field(
-        None, description="Encoding of a text file that is neither Unicode nor Windows-1252"
+        default=None, description="Encoding of a text file that is neither Unicode nor Windows-1252"
     )
 
     @field_validator("years")

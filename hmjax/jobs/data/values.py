@@ -1,15 +1,18 @@
 """The numbers in the selected cells, under one decimal mark and in the model's units."""
 
 import math
+import re
 
 from hmjax.errors import InputError
+from hmjax.jobs.data.decimal_mark import Found, decimal_mark
 from hmjax.jobs.data.entries import Entry
-from hmjax.jobs.data.layout import HEADER_ROWS, Table
+from hmjax.jobs.data.layout import Table
 from hmjax.jobs.data.names import key, quoted
 from hmjax.jobs.data.numbers import Number, is_missing, parse_number
+from hmjax.jobs.data.selection import label_of
 from hmjax.jobs.data.source import Source
 
-Found = list[tuple[Entry, Number]]
+PER_CENT = re.compile(r"%|\bper ?cent(?:age)?\b", re.IGNORECASE)
 
 
 def read_values(
@@ -19,11 +22,11 @@ def read_values(
     marks = {key(mark) for mark in source.missing or ()}
     numbers = [_number(table, entry, marks) for entry in entries]
     found = [(entry, number) for entry, number in zip(entries, numbers, strict=True) if number]
-    decimal = source.decimal or _decimal_mark(table, found, notices)
+    decimal = source.decimal or decimal_mark(table, found, notices)
     for entry, number in found:
         if decimal not in number.values:
             raise InputError(
-                f"{_cite(table, entry)} does not have {decimal!r} as its decimal mark. "
+                f"{entry.cite(table.sheet)} does not have {decimal!r} as its decimal mark. "
                 "Write all the numbers in one way, and check `decimal` if it is set."
             )
     _check_percentages(table, found, source, notices)
@@ -33,7 +36,7 @@ def read_values(
     ):
         first = next((entry for entry, number in found if getattr(number, trait)), None)
         if first:
-            notices.append(f"{_cite(table, first)}. {treatment}, here and in any cell like it.")
+            notices.append(f"{first.cite(table.sheet)}. {treatment}, here and in any cell like it.")
     factor = source.factor or 1.0
     return [number.values[decimal] * factor if number else math.nan for number in numbers]
 
@@ -46,53 +49,20 @@ def _number(table: Table, entry: Entry, marks: set[str]) -> Number | None:
         return number
     if entry.row.text(entry.column).startswith("="):
         raise InputError(
-            f"{_cite(table, entry)} is a formula without a stored result. "
+            f"{entry.cite(table.sheet)} is a formula without a stored result. "
             "Open the file in a spreadsheet program and save it."
         )
     raise InputError(
-        f"{_cite(table, entry)} is not a number. Correct it or, if it marks a missing value, "
+        f"{entry.cite(table.sheet)} is not a number. Correct it or, if it marks a missing value, "
         f"set `missing = [{quoted(entry.cell)}]`."
-    )
-
-
-def _decimal_mark(table: Table, found: Found, notices: list[str]) -> str:
-    """As the series shows it, or else the rest of the table, or else the delimiter."""
-    shown = [number.shown_mark for _, number in found if number.shown_mark]
-    if shown:
-        return max(".,", key=shown.count)
-    doubtful = next((entry for entry, number in found if number.ambiguous), None)
-    if doubtful is None:
-        return "."
-    cells = (cell for row in table.body[:HEADER_ROWS] for cell in row.cells)
-    elsewhere = {number.shown_mark for number in map(parse_number, cells) if number} - {None}
-    delimiter = table.sheet.delimiter
-    written = "." if "." in str(doubtful.cell) else ","
-    if elsewhere == {written} or (elsewhere == {"."} and delimiter != ";"):
-        return written if elsewhere == {written} else "."
-    if written == "." and delimiter == "," and elsewhere != {","}:
-        return "."
-    likely = None
-    if len(elsewhere) == 1 and delimiter != ",":
-        likely = elsewhere.pop()
-    elif not elsewhere and (delimiter == "," or (written == "." and delimiter != ";")):
-        likely = "."
-    values = next(number.values for entry, number in found if entry is doubtful)
-    if likely:
-        other = ",."[likely == ","]
-        notices.append(
-            f"{_cite(table, doubtful)} is read as {values[likely]:g}. If it means "
-            f'{values[other]:g}, set `decimal = "{other}"`.'
-        )
-        return likely
-    raise InputError(
-        f"{_cite(table, doubtful)} is ambiguous. "
-        f'Set `decimal = "."` if it means {values["."]:g}, or `decimal = ","` for {values[","]:g}.'
     )
 
 
 def _check_percentages(table: Table, found: Found, source: Source, notices: list[str]) -> None:
     signed = [entry for entry, number in found if number.percent]
     if not signed:
+        if found and source.factor is None:
+            _notice_unit(table, found[0][0], notices)
         return
     if source.factor == 0.01:
         raise InputError(
@@ -104,13 +74,17 @@ def _check_percentages(table: Table, found: Found, source: Source, notices: list
     bare = (entry for entry, number in found if not number.percent and any(number.values.values()))
     if (entry := next(bare, None)) is not None:
         raise InputError(
-            f"{_cite(table, entry)} has no per cent sign, but {quoted(signed[0].cell)} at "
+            f"{entry.cite(table.sheet)} has no per cent sign, but {quoted(signed[0].cell)} at "
             f"{table.sheet.position(signed[0].row, signed[0].column)} has. Write all in one way."
         )
-    notices.append(
-        f"{_cite(table, signed[0])} and the other values with a per cent sign are divided by 100."
-    )
+    notices.append(f"{signed[0].cite(table.sheet)} and the other percentages are divided by 100.")
 
 
-def _cite(table: Table, entry: Entry) -> str:
-    return f"{table.sheet.place(entry.row, entry.column)}: {quoted(entry.cell)}"
+def _notice_unit(table: Table, entry: Entry, notices: list[str]) -> None:
+    """A growth rate has no bounds that would expose a factor of 100, but its name may."""
+    name = table.header.text(entry.column) if table.across is None else label_of(entry.row)
+    if PER_CENT.search(name):
+        notices.append(
+            f"{table.sheet}: {quoted(name)} seems to be in per cent, and is used as it stands. "
+            "Set `factor = 0.01` for fractions, or `factor = 1` to confirm."
+        )

@@ -30,7 +30,7 @@ def open_sheet(source: Source) -> tuple[Sheet, str]:
 
 
 # The content is part of the key, so an edited file is never served from the cache.
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _parse(
     content: bytes, name: str, sheet: str | int | None, encoding: str | None, delimiter: str | None
 ) -> list[Sheet]:
