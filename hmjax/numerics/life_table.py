@@ -1,7 +1,7 @@
 """Period life tables. Age runs along the last axis, in groups of equal width."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 
 def survivorship(survival: Array) -> Array:
@@ -9,8 +9,10 @@ def survivorship(survival: Array) -> Array:
 
     The first entry is 1. The last age's survival rate is not used.
     """
-    entrants = jnp.ones_like(survival[..., :1])
-    return jnp.cumprod(jnp.concatenate([entrants, survival[..., :-1]], axis=-1), axis=-1)
+    # The derivative of `cumprod` compiles to many times more kernels than this loop's.
+    by_age = jnp.moveaxis(survival, -1, 0)
+    _, alive = lax.scan(lambda alive, rate: (alive * rate, alive), jnp.ones_like(by_age[0]), by_age)
+    return jnp.moveaxis(alive, 0, -1)
 
 
 def life_expectancy(survival: Array, first_age: float = 0.0, width: float = 1.0) -> Array:

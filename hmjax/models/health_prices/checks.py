@@ -2,30 +2,26 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from hmjax.model import Axis, Check
-from hmjax.models.health_prices import household
-from hmjax.models.health_prices.drivers import Drivers
 from hmjax.models.health_prices.equilibrium import (
     AGES,
     COHORT,
     IS_PRESENT,
     PLANNED_AGE,
-    Period,
-    State,
-    SteadyState,
     Transition,
 )
+from hmjax.models.health_prices.household import LEAST_SURVIVAL
 from hmjax.models.health_prices.parameters import AGE, HealthPricesParameters
 from hmjax.models.health_prices.series import utility_unit
-from hmjax.models.health_prices.solver import Search
+from hmjax.models.health_prices.solver import TOLERANCE
 
-TOLERANCE = 1e-8
-STEADY_STATE_EQUATION = Axis("equation", ["health market", "capital", "pensions", "bequests"])
+STEADY_STATE_EQUATION = Axis(
+    "equation", ["health market", "capital", "pensions", "bequests", "household"]
+)
 NO_CONVERGENCE = "There may be no equilibrium. Move the parameters towards values that solve."
 
 # For each age, its cell in the plan of every cohort; those too old for it repeat the entrants'.
@@ -39,63 +35,49 @@ _CELLS_BY_AGE = np.array(
 
 
 class Faults(NamedTuple):
-    """One period's misses, each zero if all is well. By age, they are the worst of any plan."""
+    """By year and age, the worst miss in any cohort's plan; zero where all is well."""
 
     value: Array
     survival: Array
-    capacity: Array
-    plans: Array
-    market: Array
+    conditions: Array
     curvature: Array
     giving_up: Array
 
 
-def _worst_by_age(cells: Array) -> Array:
-    return jnp.max(cells.ravel()[_CELLS_BY_AGE], axis=1, initial=0.0)
-
-
-def _faults(p: HealthPricesParameters, drivers: Drivers, state: State, found: Search) -> Faults:
-    period, (plan, aggregates) = Period(p, drivers, state), found.point
-    o = period.outlook(aggregates)
-    life = household.live(o, plan)
-    unit = utility_unit(p, period.prices(aggregates).log_wage)
-    budget, health, euler = household.conditions(o, plan)
-    cash = life.consumption + life.spending + plan.savings
-    misses = jnp.maximum(jnp.abs(budget) / cash, jnp.maximum(jnp.abs(health), jnp.abs(euler)))
-    last_fling = o.chi + jnp.exp((1 - o.gamma) * jnp.log(cash)) / (1 - o.gamma)
-    return Faults(
-        value=-unit * _worst_by_age(jnp.where(IS_PRESENT, 0.0, -life.value)),
-        survival=-_worst_by_age(
-            jnp.where(o.last, 0.0, o.accidental + life.mortality + household.LEAST_SURVIVAL - 1)
-        ),
-        capacity=jnp.maximum(jnp.expm1(aggregates[0]), 0.0),
-        plans=_worst_by_age(misses),
-        market=period.excess(found.point)[0],
-        curvature=-_worst_by_age(-found.pivots),
-        giving_up=unit * _worst_by_age(jnp.where(o.last, 0.0, last_fling - life.value)),
+def _faults(p: HealthPricesParameters, transition: Transition) -> Array:
+    """`Faults`, stacked."""
+    system, o = transition.periods.system, transition.records.outlook
+    life, ends = system.life, AGES[-1] == PLANNED_AGE
+    unit = utility_unit(p, transition.records.prices.log_wage)[:, None, None]
+    budget, health, euler = map(jnp.abs, system.misses.plan)
+    mortality = o.accidental[:, PLANNED_AGE] + life.mortality
+    cash = life.consumption + life.spending + life.savings
+    last_fling = o.chi[:, None, None] + jnp.exp((1 - p.gamma) * jnp.log(cash)) / (1 - p.gamma)
+    cells = Faults(
+        # A number that cannot be computed shows no cause: the conditions report it.
+        value=jnp.where(~IS_PRESENT & (life.value < 0), -unit * life.value, 0.0),
+        survival=jnp.where(~ends & (mortality > 1 - LEAST_SURVIVAL), mortality, 0.0),
+        conditions=jnp.maximum(budget, jnp.maximum(health, euler)),
+        curvature=-system.pivots,
+        giving_up=jnp.where(ends, 0.0, unit * (last_fling - life.value)),
     )
+    flat = jnp.stack(cells).reshape(len(cells), len(unit), -1)
+    return jnp.max(flat[..., _CELLS_BY_AGE], axis=-1, initial=0.0)
 
 
-def checks(
-    p: HealthPricesParameters, paths: Drivers, transition: Transition, year: Axis
-) -> tuple[Check, ...]:
+def checks(p: HealthPricesParameters, transition: Transition, year: Axis) -> tuple[Check, ...]:
     """From cause to symptom. Years after the first that fails are left out: they mean nothing."""
-    p, paths, transition = lax.stop_gradient((p, paths, transition))
-    faults = jax.vmap(_faults, (None, 0, 0, 0))(
-        p, paths, transition.records.state, transition.periods
-    )
-    steady_state = SteadyState(p, jax.tree.map(lambda path: path[0], paths))
+    p, transition = lax.stop_gradient((p, transition))
+    stacked, labor_share = _faults(p, transition), transition.records.labor_share
+    faults = Faults(*stacked)
+    unsound = jnp.any(faults.value + faults.survival + faults.curvature != 0, axis=1)
+    failed = unsound | (labor_share > 1) | ~transition.periods.converged
+    failed |= ~transition.steady_state.converged
+    t = jnp.arange(len(year))
+    reached = t <= jnp.min(jnp.where(failed, t, len(year)))
+    faults = Faults(*jnp.where(reached[:, None], stacked, 0.0))
 
-    exact = jnp.column_stack([faults.value, faults.survival, faults.capacity, faults.curvature])
-    close = jnp.column_stack([faults.plans, faults.market])
-    sound = jnp.all(exact == 0, axis=1) & jnp.all(jnp.abs(close) <= TOLERANCE, axis=1)
-    reached = jnp.cumsum(~sound) - ~sound == 0
-    faults = jax.tree.map(lambda miss: jnp.where(reached, miss.T, 0.0).T, faults)
-
-    def cause(miss: Array) -> Array:
-        """A number that cannot be computed shows no cause; the equations below report it."""
-        return jnp.where(jnp.isnan(miss), 0.0, miss)
-
+    steady = transition.steady_state.system.misses
     return (
         Check(
             "Utility is undefined at gamma = 1",
@@ -105,7 +87,7 @@ def checks(
         ),
         Check(
             "Life is not worth living, as its value falls below that of death,",
-            cause(faults.value),
+            -faults.value,
             year,
             AGE,
             tolerance=0,
@@ -113,7 +95,7 @@ def checks(
         ),
         Check(
             "The health care that households choose leaves no chance of survival",
-            cause(faults.survival),
+            faults.survival,
             year,
             AGE,
             tolerance=0,
@@ -121,21 +103,21 @@ def checks(
         ),
         Check(
             "Households demand more health care than all workers together can produce",
-            cause(faults.capacity),
+            jnp.where(reached & (labor_share > 1), labor_share - 1, 0.0),
             year,
             tolerance=0,
             remedy="Lower chi, or raise z or A_h.",
         ),
         Check(
             "The steady state of 1950 was not found",
-            steady_state.excess(transition.steady_state.point),
+            jnp.append(steady.aggregates, jnp.max(jnp.abs(jnp.stack(steady.plan)))),
             STEADY_STATE_EQUATION,
             tolerance=TOLERANCE,
             remedy=NO_CONVERGENCE,
         ),
         Check(
             "Households' plans miss their budget, health or Euler condition",
-            faults.plans,
+            faults.conditions,
             year,
             AGE,
             tolerance=TOLERANCE,
@@ -143,7 +125,7 @@ def checks(
         ),
         Check(
             "The health market does not clear",
-            faults.market,
+            jnp.where(reached, transition.periods.system.misses.aggregates[:, 0], 0.0),
             year,
             tolerance=TOLERANCE,
             remedy=NO_CONVERGENCE,

@@ -12,10 +12,18 @@ from hmjax.models.health_prices.drivers import Drivers
 from hmjax.models.health_prices.firms import Production, health_sales, produce
 from hmjax.models.health_prices.household import Life, Outlook, Plan, preceding
 from hmjax.models.health_prices.parameters import AGE, WORKING_AGES, HealthPricesParameters
-from hmjax.models.health_prices.solver import Economy, Point, Search, differentiable, search
+from hmjax.models.health_prices.solver import (
+    Bordered,
+    Dense,
+    Economy,
+    Point,
+    Search,
+    differentiable,
+    search,
+)
 from hmjax.numerics.life_table import survivorship
 
-STEADY_STATE_STEPS = 80
+STEADY_STATE_STEPS = 40
 PERIOD_STEPS = 30
 
 AGES = np.arange(len(AGE))
@@ -67,6 +75,7 @@ def earnings(p: HealthPricesParameters, labor_per_retiree: Array) -> Array:
     return jnp.where(WORKS, (1 - p.tau) * p.efficiency, p.tau * labor_per_retiree)
 
 
+@jax.jit
 def outlook_by_age(
     p: HealthPricesParameters, drivers: Drivers, prices: Production, income: Array
 ) -> Outlook:
@@ -82,7 +91,7 @@ def outlook_by_age(
         theta=p.theta,
         accidental=drivers.accidental,
         log_frailty=drivers.log_frailty + p.theta * (prices.log_price - prices.log_wage),
-        last=jnp.asarray(AGES == AGES[-1]),
+        last=jnp.asarray(AGES[-1] == AGES),
     )
 
 
@@ -96,9 +105,11 @@ class SteadyState(Economy):
     p: HealthPricesParameters
     drivers: Drivers
 
+    @jax.jit
     def prices(self, aggregates: Array) -> Production:
         return produce(self.p, self.drivers, aggregates[1], jnp.exp(aggregates[0]))
 
+    @jax.jit
     def outlook(self, aggregates: Array) -> Outlook:
         prices = self.prices(aggregates)
         outlook = outlook_by_age(
@@ -108,6 +119,7 @@ class SteadyState(Economy):
         payoff = outlook.R + prices.dividend_yield
         return outlook._replace(payoff=payoff, income=outlook.income + payoff * aggregates[3])
 
+    @jax.jit
     def state(self, point: Point) -> tuple[State, Life]:
         life = household.live(self.outlook(point.aggregates), point.plan)
         growth = 1 + self.p.g_N0
@@ -115,6 +127,7 @@ class SteadyState(Economy):
         savings = life.savings * jnp.exp(self.prices(point.aggregates).log_wage)
         return next_state(population / growth, life.survival, savings, self.drivers.entrants), life
 
+    @jax.jit
     def excess(self, point: Point) -> Array:
         share, capital_per_labor, labor_per_retiree = jnp.exp(point.aggregates[:3])
         state, life = self.state(point)
@@ -138,10 +151,12 @@ class Period(Economy):
     drivers: Drivers
     state: State
 
+    @jax.jit
     def prices(self, aggregates: Array) -> Production:
         log_k = jnp.log(capital(self.state) / labor(self.p, self.state.population))
         return produce(self.p, self.drivers, log_k, jnp.exp(aggregates[0]))
 
+    @jax.jit
     def outlook_by_age(self, aggregates: Array) -> tuple[Outlook, Array]:
         """The outlook without the assets now held, and the cash that those bring."""
         population, assets, bequest = self.state
@@ -152,14 +167,17 @@ class Period(Economy):
         unearned = outlook.R * bequest + prices.dividend_yield * (assets + bequest)
         return outlook._replace(income=pay + unearned * per_wage), outlook.R * assets * per_wage
 
+    @jax.jit
     def outlook(self, aggregates: Array) -> Outlook:
         by_age, wealth = self.outlook_by_age(aggregates)
         outlook = jax.tree.map(lambda each: each[PLANNED_AGE] if each.ndim else each, by_age)
         return outlook._replace(income=outlook.income + IS_PRESENT * wealth[PLANNED_AGE])
 
+    @jax.jit
     def excess(self, point: Point) -> Array:
         population = self.state.population
-        demand = jnp.sum(population[:-1] * jnp.exp(present(point.plan.log_spending))[:-1])
+        buyers = population[PLANNED_AGE] * (IS_PRESENT & (AGES[-1] > PLANNED_AGE))
+        demand = jnp.sum(buyers * jnp.exp(point.plan.log_spending))
         capacity = health_sales(self.p, self.drivers, labor(self.p, population))
         return jnp.log(demand / capacity) - point.aggregates
 
@@ -190,7 +208,7 @@ class Transition(NamedTuple):
 
 def cold_guess(periods: int) -> Guess:
     savings = np.interp(AGES, [0, 2, WORKING_AGES - 1, AGES[-1]], [0, 0, 1.5, 0])
-    plan = Plan(jnp.zeros(len(AGES)), jnp.asarray(-2.0 * (AGES < AGES[-1])), jnp.asarray(savings))
+    plan = Plan(jnp.zeros(len(AGES)), jnp.asarray(-2.0 * (AGES[-1] > AGES)), jnp.asarray(savings))
     unchanged = jnp.zeros((periods, *COHORT.shape))
     return Guess(
         Point(plan, jnp.array([np.log(0.1), np.log(0.5), np.log(4.0), 0.05])),
@@ -201,8 +219,8 @@ def cold_guess(periods: int) -> Guess:
 def solve_transition(p: HealthPricesParameters, paths: Drivers, guess: Guess) -> Transition:
     """Solve each period in turn. After one that fails, no more are attempted."""
     economy = SteadyState(p, jax.tree.map(lambda path: path[0], paths))
-    steady = search(economy, guess.steady_state, STEADY_STATE_STEPS)
-    first_state, _ = economy.state(differentiable(economy, steady.point))
+    steady = search(Dense, economy, guess.steady_state, STEADY_STATE_STEPS)
+    first_state, _ = economy.state(differentiable(economy, steady))
 
     def advance(
         carried: tuple[State, Point, Array], given: tuple[Drivers, Array, Point]
@@ -211,8 +229,8 @@ def solve_transition(p: HealthPricesParameters, paths: Drivers, guess: Guess) ->
         drivers, next_entrants, change = given
         period = Period(p, drivers, state)
         start = jax.tree.map(jnp.add, previous, change)
-        found = search(period, start, jnp.where(solved, PERIOD_STEPS, 0))
-        point = differentiable(period, found.point)
+        found = search(Bordered, period, start, jnp.where(solved, PERIOD_STEPS, 1))
+        point = differentiable(period, found)
 
         outlook, _ = period.outlook_by_age(point.aggregates)
         life = household.live(outlook, jax.tree.map(present, point.plan))
@@ -221,7 +239,7 @@ def solve_transition(p: HealthPricesParameters, paths: Drivers, guess: Guess) ->
         following = next_state(state.population, life.survival, savings, next_entrants)
         record = Record(state, prices, jnp.exp(point.aggregates[0]), outlook, life)
         change = jax.tree.map(jnp.subtract, found.point, previous)
-        return (following, found.point, found.converged), (record, found, change)
+        return (following, found.point, solved & found.converged), (record, found, change)
 
     plans = jax.tree.map(lambda by_age: by_age[PLANNED_AGE], steady.point.plan)
     first = (first_state, Point(plans, steady.point.aggregates[:1]), steady.converged)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -19,6 +20,7 @@ class Production(NamedTuple):
     health_capital_share: Array
 
 
+@jax.jit
 def produce(
     p: HealthPricesParameters, drivers: Drivers, log_capital_per_labor: Array, labor_share: Array
 ) -> Production:

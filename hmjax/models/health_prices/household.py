@@ -7,8 +7,9 @@ since nothing links a last age to the row below it.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 LEAST_SURVIVAL = 1e-6  # keeps a search finite; a plan that needs it is reported as a failure
 
@@ -55,6 +56,7 @@ def preceding(values: Array) -> Array:
     return jnp.concatenate([jnp.zeros_like(values[:1]), values[:-1]])
 
 
+@jax.jit
 def live(o: Outlook, plan: Plan) -> Life:
     c = jnp.exp(plan.log_consumption)
     marginal_utility = jnp.exp(-o.gamma * plan.log_consumption)
@@ -67,6 +69,7 @@ def live(o: Outlook, plan: Plan) -> Life:
     return Life(c, spending, plan.savings, mortality, survival, marginal_utility, worth, value)
 
 
+@jax.jit
 def impatience(o: Outlook, plan: Plan, life: Life) -> Array:
     """By how much, in logs, the household would like to consume more now and less later."""
     growth = jnp.log(o.beta * o.R * jnp.where(o.last, 1.0, life.survival)) / o.gamma
@@ -78,6 +81,12 @@ def at_limit(o: Outlook, plan: Plan, life: Life) -> Array:
     return o.last | (plan.savings <= impatience(o, plan, life))
 
 
+def is_comparable(life: Life) -> Array:
+    """Where the health condition can be put in logs. Far from a root, values may be negative."""
+    return following(life.value) > life.worth / 2
+
+
+@jax.jit
 def conditions(o: Outlook, plan: Plan) -> Plan:
     """The misses of the budget, health and Euler conditions; all are zero at a best plan.
 
@@ -87,9 +96,13 @@ def conditions(o: Outlook, plan: Plan) -> Plan:
     cash = o.income + o.payoff * preceding(plan.savings)
     budget = life.consumption + life.spending + plan.savings - cash
 
-    # A log where it exists and is the straighter; the next age's value may be negative.
-    ratio = following(life.value) / jnp.where(o.last, 1.0, life.worth)
-    health = jnp.where(ratio > 1, -jnp.log(jnp.maximum(ratio, 1.0)), 1 - ratio)
+    next_value, worth = following(life.value), jnp.where(o.last, 1.0, life.worth)
+    in_logs = is_comparable(life)
+    health = jnp.where(
+        in_logs,
+        jnp.log(worth / jnp.where(in_logs, next_value, 1.0)),
+        (worth - next_value) / lax.stop_gradient(worth),
+    )
 
     euler = jnp.where(at_limit(o, plan, life), plan.savings, impatience(o, plan, life))
     return Plan(budget, jnp.where(o.last, plan.log_spending, health), euler)

@@ -13,7 +13,8 @@ from hmjax.models.health_prices.checks import checks
 from hmjax.models.health_prices.drivers import driver_paths
 from hmjax.models.health_prices.equilibrium import Guess, cold_guess, solve_transition
 from hmjax.models.health_prices.parameters import FIRST_YEAR, PERIOD, HealthPricesParameters, years
-from hmjax.models.health_prices.series import aggregates, profiles
+from hmjax.models.health_prices.policy import Households
+from hmjax.models.health_prices.series import aggregates, profiles, utility_unit
 
 
 class HealthPrices(Model):
@@ -44,9 +45,12 @@ class HealthPrices(Model):
         entrants = p.observed_entrants if self.entrants == "observed" else jnp.ones(1)
         paths = driver_paths(p, self.horizon, log_phi, entrants)
         transition = solve_transition(p, paths, guess)
+        records = transition.records
+        units = utility_unit(p, records.prices.log_wage)
         return Solution(
-            aggregates(p, transition.records, year) | profiles(p, transition.records, year),
-            checks(p, paths, transition, year),
+            aggregates(p, records, year) | profiles(p, records, year),
+            checks(p, transition, year),
+            details=Households(records.outlook, records.prices, units, year),
             guess=transition.guess,
         )
 

@@ -32,7 +32,7 @@ def aggregates(p: HealthPricesParameters, record: Record, year: Axis) -> dict[st
     growth = jnp.concatenate([1 + p.g_N0[None], gdp[1:] / gdp[:-1]])
 
     def mean_spending(youngest: int, oldest: int) -> Array:
-        group = N * np.array([youngest <= age <= oldest for age in AGE.labels])  # type: ignore[operator]
+        group = N * np.isin(AGE.labels, range(youngest, oldest + 1))
         return jnp.sum(group * life.spending, axis=1) / jnp.sum(group, axis=1)
 
     def path(values: Array, title: str, unit: str, **domain: float) -> Series:
@@ -94,6 +94,7 @@ def aggregates(p: HealthPricesParameters, record: Record, year: Axis) -> dict[st
 def profiles(p: HealthPricesParameters, record: Record, year: Axis) -> dict[str, Series]:
     life, log_wage = record.life, record.prices.log_wage[:, None]
     w = jnp.exp(log_wage)
+    cash = life.consumption + life.spending + life.savings
     care = life.spending * jnp.exp(log_wage - record.prices.log_price[:, None])
 
     def profile(values: Array, title: str, unit: str, **domain: float) -> Series:
@@ -105,6 +106,7 @@ def profiles(p: HealthPricesParameters, record: Record, year: Axis) -> dict[str,
         "health_spending": profile(w * life.spending, "Health spending", GOODS, at_least=0),
         "assets": profile(record.state.assets, "Assets at the start of the age", GOODS, at_least=0),
         "savings": profile(w * life.savings, "Assets at the end of the age", GOODS, at_least=0),
+        "cash": profile(w * cash, "Cash on hand", GOODS, above=0),
         "survival": profile(life.survival, "Survival", "chance over five years", **SHARE),
         "population": profile(record.state.population, "Population", "1950 entrants", at_least=0),
         "value": profile(life.value * utility_unit(p, log_wage), "Value of life", "utility"),

@@ -6,6 +6,7 @@ savings that it starts with, as in a Riccati recursion. Going forward, those sav
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -41,13 +42,14 @@ class Affine(NamedTuple):
     level: Array
 
 
+@jax.jit
 def slopes(o: Outlook, plan: Plan) -> Slopes:
     life = household.live(o, plan)
     survives = life.survival > household.LEAST_SURVIVAL
     lives_saved = jnp.where(survives, o.theta * life.mortality, 0.0)
     elasticity = jnp.where(o.last, 1.0, 1 / (1 + o.theta))
     continuation = o.beta * life.survival * life.worth
-    next_value = jnp.maximum(following(life.value), life.worth)
+    next_value = jnp.where(household.is_comparable(life), following(life.value), life.worth)
     return Slopes(
         consumption=life.consumption,
         spending=life.spending,
@@ -62,6 +64,7 @@ def slopes(o: Outlook, plan: Plan) -> Slopes:
     )
 
 
+@jax.jit
 def _eliminate(
     s: Slopes, target: Plan, next_x: Affine, next_value: Affine
 ) -> tuple[Affine, Affine, Affine, Array]:
@@ -90,6 +93,7 @@ def _eliminate(
     return x, y, a, pivot
 
 
+@jax.jit
 def sweep(s: Slopes, target: Plan) -> tuple[Plan, Array]:
     """The change of plan that moves the conditions by `target`, and the pivots.
 

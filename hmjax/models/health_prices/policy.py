@@ -1,0 +1,109 @@
+"""Value and policy functions, at any cash on hand."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from hmjax.errors import unknown
+from hmjax.model import Axis
+from hmjax.models.health_prices import household
+from hmjax.models.health_prices.equilibrium import AGES
+from hmjax.models.health_prices.firms import Production
+from hmjax.models.health_prices.household import LEAST_SURVIVAL, Outlook, Plan
+from hmjax.models.health_prices.parameters import AGE, PERIOD
+from hmjax.models.health_prices.solver import Bordered, Economy, Point, differentiable, search
+
+MAX_STEPS = 100
+
+
+class Policy(NamedTuple):
+    """A household's choices in goods, and its value. Each has the shape of the cash given."""
+
+    consumption: Array
+    health_care: Array  # in units of care
+    savings: Array
+    survival: Array
+    value: Array  # never below death's, which is 0
+    last_age: Array  # the last that it plans to reach: under 95 if the rest is not worth its cost
+
+
+class Alone(Economy):
+    """One household at given prices. Its one aggregate is idle."""
+
+    expected: Outlook
+
+    def outlook(self, aggregates: Array) -> Outlook:
+        return self.expected
+
+    def excess(self, point: Point) -> Array:
+        return point.aggregates
+
+
+def _candidate(o: Outlook, age: Array, cash: Array, last: Array) -> tuple[Alone, Point]:
+    """The problem of a life that ends at `last`, and a start. Other ages are left idle."""
+    lived = (age <= AGES) & (last >= AGES)
+    income = jnp.where(age == AGES, cash, jnp.where(lived, o.income, 1.0))
+    ends = ~lived | (last == AGES)
+    even = jnp.sum(income * lived) / jnp.sum(lived)
+    log_c = jnp.log(jnp.where(age == AGES, jnp.minimum(even, cash), jnp.where(lived, even, 1.0)))
+    plan = Plan(log_c, jnp.where(ends, 0.0, log_c - 2), jnp.zeros_like(log_c))
+    return Alone(o._replace(income=income, last=ends)), Point(plan, jnp.zeros(1))
+
+
+def _best_plan(o: Outlook, age: Array, cash: Array) -> tuple[household.Life, Array]:
+    """A household may give up at any age: it tries each as its last, and takes the best."""
+    problems, starts = jax.vmap(_candidate, (None, None, None, 0))(
+        o, age, cash, jnp.maximum(AGES, age)
+    )
+    found = jax.vmap(lambda *each: search(Bordered, *each, MAX_STEPS))(problems, starts)
+    lives = found.system.life
+    possible = jnp.all(problems.expected.last | (lives.survival > LEAST_SURVIVAL), axis=1)
+    best = jnp.argmax(jnp.where(found.converged & possible, lives.value[:, age], -jnp.inf))
+    problem, found = jax.tree.map(lambda each: each[best], (problems, found))
+    life = household.live(problem.expected, differentiable(problem, found).plan)
+    now = jax.tree.map(lambda each: jnp.where(found.converged, each[age], jnp.nan), life)
+    return now, jnp.maximum(best, age)
+
+
+@jax.jit
+def _policy(o: Outlook, prices: Production, unit: Array, age: Array, cash: Array) -> Policy:
+    wage = jnp.exp(prices.log_wage)
+    life, last = jax.vmap(_best_plan, (None, None, 0))(o, age, cash / wage)
+    return Policy(
+        consumption=wage * life.consumption,
+        health_care=life.spending * jnp.exp(prices.log_wage - prices.log_price),
+        savings=wage * life.savings,
+        survival=life.survival,
+        value=jnp.maximum(unit * life.value, 0.0),
+        last_age=AGE.labels[0] + PERIOD * last,
+    )
+
+
+def _position(axis: Axis, label: int) -> int:
+    if label not in axis.labels:
+        raise unknown(axis.name, label, axis.labels)
+    return axis.labels.index(label)
+
+
+class Households(eqx.Module):
+    """A solution's `details`: what households face in each year."""
+
+    outlooks: Outlook
+    prices: Production
+    utility_units: Array
+    year: Axis = eqx.field(static=True)
+
+    def policy(self, year: int, age: int, cash: ArrayLike) -> Policy:
+        """The best choices with `cash` on hand, in goods; NaN where cash is not positive.
+
+        They are solved for, not interpolated, and can be differentiated.
+        """
+        t = _position(self.year, year)
+        given = jax.tree.map(lambda path: path[t], (self.outlooks, self.prices, self.utility_units))
+        cash = jnp.asarray(cash, jnp.float64)
+        policy = _policy(*given, _position(AGE, age), cash.ravel())
+        return jax.tree.map(lambda each: each.reshape(cash.shape), policy)
