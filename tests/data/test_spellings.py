@@ -23,6 +23,11 @@ def test_text_is_decoded(tmp_path, encoding, newline):
     assert read_text(path) == "# santé €\nseed = 1\n"
 
 
+def test_a_line_in_another_encoding_spoils_no_other(saved):
+    content = "year,name,x\n1960,santé,1\n".encode() + "1965,santé,2\n".encode("cp1252")
+    assert read(saved(content, where={"name": "Santé"}), YEARS).values.tolist() == [1, 2]
+
+
 def test_another_code_page_is_named(saved):
     content = "year,цена\n1960,1\n1965,2\n".encode("cp1251")
     assert read(saved(content, column="Цена", encoding="cp1251"), YEARS).values.tolist() == [1, 2]
@@ -44,7 +49,7 @@ def test_another_code_page_is_named(saved):
         '="year",="x"\n="1960",="1.5"\n\'1965,\'2.5\n',
         ",,\n,year,x\n,1960,1.5\n,,\n,year,x\n,1965,2.5\n",
         ",year,x\n0,1960,1.5\n1,1965,2.5\n",
-        "year,x\n,index\n1960,1.5\n1965,2.5\n",
+        "year,x\n,years\n1960,1.5\n1965,2.5\n",
         "Series,x\nBase,none\nDATE,other,x\n1960-01-01,9,1.5\n1965-01-01,9,2.5\n",
     ],
 )
@@ -62,6 +67,7 @@ def test_text_layouts(saved, content):
         ("1\u202f234,5", "1'234", [1234.5, 1234], None),
         ("12,34,567.5", "+1.5E+03", [1234567.5, 1500], None),
         ("\u22121.5", "-$2.50", [-1.5, -2.5], None),
+        ("\uff11\uff0e\uff15", "2.5-", [1.5, -2.5], None),
         (".5", "5.", [0.5, 5], None),
         ("6.16%", "7 %", [0.0616, 0.07], "divided by 100"),
         ("(1.5)", "2", [-1.5, 2], "minus sign"),

@@ -110,6 +110,7 @@ def test_what_is_left_out_is_noticed(saved, content, fields, notice):
         ("year,sex,x\n1960,f,1\n1960,m,2\n", {}, '"sex" = "f"', {"where": {"sex": "m"}}, 2),
         ("year,a,b\n1950,1,2\nyear,b,a\n1960,3,4\n", {"column": "a"}, "second", {"header": 3}, 4),
         ("year,a,b\n1960,1,2\nb,a,year\n3,4,1965\n", {"column": "a"}, "second", {"header": 1}, 1),
+        ("year,a\n1960,1\ndate,b\n1965,2\n", {"column": "a"}, "second", {"header": 1}, 1),
         ("A,1960,1965\nx,1,2\nB,1955,1960\ny,3,4\n", {"row": "y"}, "second", {"header": 3}, 4),
         ("year,k,v,se\n1960,x,1,9\n", {"column": "x"}, "`row`", {"column": "v", "row": "x"}, 1),
     ],

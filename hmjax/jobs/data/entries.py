@@ -56,7 +56,7 @@ def _check_widths(table: Table, rows: list[Row], last_column: int, notices: list
     if table.sheet.delimiter is None or not rows:
         return
     header = table.header
-    named = max(*header.filled(), last_column) + 1
+    named = max(*header.filled, last_column) + 1
     width = max(len(header.cells), named)
     padded = max(width, min(len(row.cells) for row in rows))  # every row may end in a delimiter
     for row in rows:
@@ -123,7 +123,7 @@ def _check_repeats(
             places = f"{sheet.position(first.row)} and {sheet.position(entry.row)}"
         differing = [
             column
-            for column in header.filled()
+            for column in header.filled
             if column not in (*table.value_columns, *index)
             and key(first.row.cell(column)) != key(entry.row.cell(column))
             and not is_number(first.row.cell(column))

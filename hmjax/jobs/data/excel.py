@@ -30,7 +30,7 @@ def parse(content: bytes, name: str, wanted: str | int | None) -> list[Sheet]:
             ):
                 _show_uncalculated(sheet, written)
     for sheet in sheets:
-        sheet.rows[:] = [row for row in sheet.rows if row.filled()]
+        sheet.rows[:] = [row for row in sheet.rows if row.filled]
     return sheets
 
 

@@ -53,12 +53,21 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
             raise InputError(
                 f"{name} is not valid {stated} text ({error}). Save it again as UTF-8."
             ) from None
-        # A wrong code page cannot change a digit. It garbles a name, which then does not match.
-        text = content.decode("cp1252", errors="replace")
+        limits.enforce(name, max(map(content.count, b"\r\n")), limits.ROWS, "rows")
+        text = "".join(map(_decode_line, content.splitlines(keepends=True)))
     text = text.rstrip("\0" + DOS_END_OF_FILE)
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as UTF-8 text.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_line(line: bytes) -> str:
+    """Line by line, because a UTF-8 file may have lines pasted from a Windows program."""
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        # A wrong code page cannot change a digit. It garbles a name, which then does not match.
+        return line.decode("cp1252", errors="replace")
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

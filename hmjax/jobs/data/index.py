@@ -39,7 +39,7 @@ def _index_column(table: Table, rows: list[Row], axis: Matcher, taken: list[int]
         columns = fitting
     # Other numbers may pass for ages or years by chance, so only the leading column is trusted.
     if not columns and rows and (axis.is_time or table.across is not None):
-        first = min(min(row.filled()) for row in rows)
+        first = min(min(row.filled) for row in rows)
         columns = [
             each for each in fitting if each == first and (axis.is_time or fitting == [each])
         ]

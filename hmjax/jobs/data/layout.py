@@ -9,9 +9,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hmjax.errors import InputError, unknown
+from hmjax.errors import InputError
 from hmjax.jobs.data.labels import Matcher
-from hmjax.jobs.data.names import is_named, key, listing, quoted
+from hmjax.jobs.data.names import is_named, key, listing, not_found, quoted
 from hmjax.jobs.data.numbers import is_missing, is_number
 from hmjax.jobs.data.sheet import Cell, Row, Sheet, text_of
 from hmjax.jobs.data.source import Source
@@ -74,9 +74,8 @@ def find_table(sheet: Sheet, source: Source, axes: Sequence[Matcher]) -> Table:
 
 def columns_named(sheet: Sheet, header: Row, name: Cell) -> list[int]:
     """Letter case counts only between short symbols, such as `c` and `C`."""
-    found = [
-        each for each, cell in enumerate(header.cells) if is_named(cell, name, sheet.footnotes)
-    ]
+    columns = header.filled if is_number(name) else header.worded
+    found = [each for each in columns if is_named(header.cells[each], name, sheet.footnotes)]
     exact = [each for each in found if header.text(each) == text_of(name)]
     return exact if exact and len(text_of(name)) <= SYMBOL_LENGTH else found
 
@@ -85,10 +84,7 @@ def pick_column(sheet: Sheet, header: Row, name: Cell, source: Source | None = N
     """The one column of this name, or the one that the source's `occurrence` picks."""
     columns = columns_named(sheet, header, name)
     if not columns:
-        error = unknown("column", name, map(header.text, header.filled()), sheet.place(header))
-        if sheet.title is None and not text_of(name).isascii():
-            raise InputError(f"{error} If these names look garbled, set `encoding`.")
-        raise error
+        raise not_found("column", name, map(header.text, header.filled), sheet.place(header))
     occurrence = source.occurrence if source else None
     if occurrence is None and len(columns) == 1:
         return columns[0]
@@ -113,9 +109,7 @@ def hints_at(cell: Cell, axis: Matcher) -> bool:
 
 def _header_candidates(sheet: Sheet, source: Source) -> list[Row]:
     if source.header is None:
-        rows = [
-            row for row in sheet.rows[:HEADER_ROWS] if len(row.cells) > 1 and row.filled() != [0]
-        ]
+        rows = [row for row in sheet.rows[:HEADER_ROWS] if len(row.cells) > 1 and row.filled != [0]]
         if not rows:
             raise InputError(f"{sheet} holds no table. It needs a row of names above its values.")
         return rows
@@ -151,7 +145,7 @@ def _wide(
         return header.line, not any(columns_named(sheet, header, axis.name) for axis in others)
 
     across, header = min(found, key=rank)
-    columns = tuple(each for each in header.filled() if axes[across].accepts(header.cells[each]))
+    columns = tuple(each for each in header.filled if axes[across].accepts(header.cells[each]))
     if name is not None and columns_named(sheet, header, name):
         return None
     return Table(sheet, header, _below(sheet, header), None, across, columns, name)
@@ -159,7 +153,7 @@ def _wide(
 
 def _count_labels(row: Row, axis: Matcher) -> int:
     """How many labels of the axis the row holds, or 0 if it is rather a row of data."""
-    cells = [row.cells[column] for column in row.filled()]
+    cells = [row.cells[column] for column in row.filled]
     accepted = [axis.accepts(cell) for cell in cells]
     count = sum(accepted)
     if not count:
@@ -181,7 +175,7 @@ def _is_under_long_header(
     """Numbers in a long table may look like labels, but then its names stand above them."""
     above = [row for row in rows if row.line < wide.line]
     # A note such as `Last year, 2020` also hints at an axis, but it is narrower than the table.
-    broad = [row for row in above if len(row.filled()) >= len(wide.filled()) - 1]
+    broad = [row for row in above if len(row.filled) >= len(wide.filled) - 1]
     hinted = any(hints_at(cell, axis) for row in broad for cell in row.cells for axis in axes)
     return hinted or any(row in named for row in above)
 
@@ -226,7 +220,7 @@ def _only_values(
     labels |= {key(axis.name) for axis in axes}
     columns = [
         column
-        for column in header.filled()
+        for column in header.filled
         if key(header.cells[column]) not in labels
         and any(is_number(row.cell(column)) for row in body[:HEADER_ROWS])
     ]
@@ -235,7 +229,7 @@ def _only_values(
         columns = columns[1:] if hints_at(first, axes[0]) else columns
     if len(columns) == 1 and not is_number(header.cells[columns[0]]):
         return columns[0]
-    names = listing(quoted(header.cells[each]) for each in columns or header.filled())
+    names = listing(quoted(header.cells[each]) for each in columns or header.filled)
     remedy = f"Set `column` to one of {names}"
     if row_label is not None:
         remedy += f" and `row` to {quoted(row_label)}"

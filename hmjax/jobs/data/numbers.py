@@ -15,7 +15,7 @@ MISSING = re.compile(
 SPELLING = re.compile(
     r"(?P<open>\()?(?P<sign>[-+]?) ?(?:US\$|[$€£¥])? ?(?P<late_sign>-?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?:[eE](?P<exponent>[-+]?[0-9]{1,3}))?"
-    r" ?(?P<percent>%)? ?[$€£¥]?(?(open)\))"
+    r"(?P<trailing_sign>-?) ?(?P<percent>%)? ?[$€£¥]?(?(open)\))"
     r"(?P<flag> ?(?:[*†‡¹²³⁰⁴-⁹]+|\([a-zA-Z]\)|\[\w\])| [pPeErR]|[pPrR])?"
 )
 DIGITS = {
@@ -75,7 +75,7 @@ def _parse_text(cell: str) -> Number | None:
     parts = SPELLING.fullmatch(text) if len(text) <= LONGEST else None
     if parts is None:
         return None
-    signs = (parts["open"] or "") + parts["sign"] + parts["late_sign"]
+    signs = (parts["open"] or "") + parts["sign"] + parts["late_sign"] + parts["trailing_sign"]
     if len(signs) > 1:
         return None
     sign = "-" if signs in ("(", "-") else ""

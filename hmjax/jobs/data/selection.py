@@ -2,13 +2,13 @@
 
 import itertools
 
-from hmjax.errors import InputError, unknown
+from hmjax.errors import InputError
 from hmjax.jobs.data.labels import Matcher
-from hmjax.jobs.data.layout import Table, columns_named
-from hmjax.jobs.data.names import is_named, key, listing, quoted, unmarked
+from hmjax.jobs.data.layout import Table, columns_named, hints_at
+from hmjax.jobs.data.names import is_named, key, listing, not_found, quoted, unmarked
 from hmjax.jobs.data.numbers import is_missing, is_number
 from hmjax.jobs.data.periods import parse_stamp
-from hmjax.jobs.data.sheet import Cell, Row
+from hmjax.jobs.data.sheet import PLAIN_NUMBER, Cell, Row
 from hmjax.jobs.data.source import Source
 
 
@@ -54,19 +54,19 @@ def _repeats_header(table: Table, row: Row) -> bool:
     first = table.value_columns[0]
     if key(row.cell(first)) != key(table.header.cell(first)):
         return False
-    columns = {*row.filled(), *table.header.filled()}
+    columns = {*row.filled, *table.header.filled}
     return all(key(row.cell(each)) == key(table.header.cell(each)) for each in columns)
 
 
 def _starts_table(table: Table, row: Row, source: Source, axes: list[Matcher]) -> bool:
     """Whether a row heads other columns than the header does."""
     if table.across is None:
-        return _renames_columns(table, row)
+        return _renames_columns(table, row, axes)
     axis = axes[table.across]
     first = table.across_columns[0]
     if row.text(first) and not axis.accepts(row.cell(first)):
         return False
-    cells = [row.cells[column] for column in row.filled() if column >= first]
+    cells = [row.cells[column] for column in row.filled if column >= first]
     if len(cells) < 2 or not all(map(axis.accepts, cells)):
         return False
     if first and all(key(row.cell(each)) == key(table.header.cell(each)) for each in range(first)):
@@ -78,17 +78,21 @@ def _starts_table(table: Table, row: Row, source: Source, axes: list[Matcher]) -
     return len(steps) == 1 and abs(steps.pop()) in (1, 5, 10)
 
 
-def _renames_columns(table: Table, row: Row) -> bool:
-    """Whether a row repeats the first name of a long table's header, or that of its values."""
+def _renames_columns(table: Table, row: Row, axes: list[Matcher]) -> bool:
+    """Whether a row of a long table names its first column, its values or an axis again."""
     header, values = table.header, table.value_columns[0]
-    first = next(
-        (each for each, cell in enumerate(header.cells) if cell and not is_number(cell)), None
-    )
-    if first is not None and row.text(first) and key(row.cell(first)) == key(header.cell(first)):
-        return len(row.filled()) > 1
-    if table.has_values(row) or is_number(header.cell(values)) or len(row.filled()) < 2:
+    first = next(iter(header.worded), None)
+    if first is not None and key(row.cell(first)) == key(header.cell(first)):
+        return len(row.filled) > 1
+    if PLAIN_NUMBER.fullmatch(row.text(values)) or table.has_values(row) or len(row.filled) < 2:
         return False
-    return bool(columns_named(table.sheet, row, header.cell(values)))
+    if not is_number(header.cell(values)) and columns_named(table.sheet, row, header.cell(values)):
+        return True
+    if is_missing(row.cell(values)) or any(map(is_number, row.cells)):
+        return False
+    # Right under the header, the same words are units.
+    hinted = any(hints_at(cell, axis) for cell in row.cells for axis in axes)
+    return hinted and row is not table.body[0]
 
 
 def _section(table: Table, rows: list[Row], name: str) -> list[Row]:
@@ -97,7 +101,7 @@ def _section(table: Table, rows: list[Row], name: str) -> list[Row]:
     starts = [row for row in rows if is_named(label_of(row), name, footnotes)]
     if not starts:
         headings = [label_of(row).strip() for row in rows]
-        raise unknown("section", name, filter(None, headings), str(table.sheet))
+        raise not_found("section", name, filter(None, headings), str(table.sheet))
     if len(starts) > 1:
         raise InputError(
             f"{table.sheet}: the heading {name!r} occurs on {_lines(table, starts)}. "
@@ -113,7 +117,7 @@ def _section(table: Table, rows: list[Row], name: str) -> list[Row]:
 
 def _is_heading(table: Table, row: Row) -> bool:
     cells = [row.cell(column) for column in table.value_columns if row.text(column)]
-    if table.across is None and len(row.filled()) > 1:
+    if table.across is None and len(row.filled) > 1:
         return False
     return not any(is_number(cell) or is_missing(cell) for cell in cells)
 
@@ -128,7 +132,7 @@ def _where(table: Table, rows: list[Row], name: str, value: Cell, notices: list[
     kept = [row for row in rows if is_named(row.cell(column), value, table.sheet.footnotes)]
     if not kept:
         known = filter(None, (row.text(column) for row in rows if table.has_values(row)))
-        raise unknown("value", value, known, f"column {name!r} of {table.sheet}")
+        raise not_found("value", value, known, f"column {name!r} of {table.sheet}")
     lines = {row.line for row in kept}
     for above, row in itertools.pairwise(rows):
         if above.line in lines and key(value) and not row.text(column) and table.has_values(row):
@@ -148,7 +152,7 @@ def _labelled(table: Table, rows: list[Row], name: Cell) -> list[Row]:
     kept = list({row.line: row for row, cell in cells if is_named(cell, name, footnotes)}.values())
     if not kept:
         known = (label_of(row).strip() for row in rows if table.has_values(row))
-        raise unknown("row", name, filter(None, known), str(table.sheet))
+        raise not_found("row", name, filter(None, known), str(table.sheet))
     if not any(key(cell) == key(name) for _, cell in cells):
         # "GDP" may match "GDP2", a growth rate, where "GDP2 (billions)" was meant.
         fuller = [

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 Cell = str | float
+PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 FOOTNOTE_LINE = re.compile(r"\s*(\d{1,2})(?:[./)]\s*|\s*)[^\W\d]")
 
 
@@ -13,7 +13,8 @@ class Percentage(float):
     """A fraction that Excel shows with a per cent sign."""
 
 
-class Row(NamedTuple):
+@dataclass(eq=False)
+class Row:
     line: int
     cells: list[Cell]
 
@@ -23,9 +24,15 @@ class Row(NamedTuple):
     def text(self, column: int) -> str:
         return text_of(self.cell(column))
 
+    @cached_property
     def filled(self) -> list[int]:
         """The columns that are not blank."""
         return [column for column, cell in enumerate(self.cells) if text_of(cell)]
+
+    @cached_property
+    def worded(self) -> list[int]:
+        """The columns that hold more than a plain number: a name need be sought only there."""
+        return [column for column in self.filled if not PLAIN_NUMBER.fullmatch(self.text(column))]
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,6 +61,6 @@ def _choose(sheets: list[Sheet], source: Source) -> Sheet:
 
 
 def _has_series(sheet: Sheet, name: str | float | None) -> bool:
-    rows = (row for row in sheet.rows if len(row.filled()) > 1)
+    rows = (row for row in sheet.rows if len(row.filled) > 1)
     cells = (cell for row in rows for cell in row.cells)
     return any(name is None or is_named(cell, name, sheet.footnotes) for cell in cells)
