@@ -13,6 +13,15 @@ if "jax" in sys.modules:
 else:
     os.environ["JAX_ENABLE_X64"] = "1"
 
+# These models are loops of many small operations. On a CPU, XLA's older code generator compiles
+# them faster, and a loop runs faster as one kernel than as one call an operation.
+for _flag in (
+    "--xla_cpu_use_fusion_emitters=false",
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=4000000",
+):
+    if _flag.partition("=")[0] not in os.environ.get("XLA_FLAGS", ""):
+        os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_flag}".strip()
+
 if TYPE_CHECKING:
     from hmjax.api import check, counterfactuals, estimate, grid, monte_carlo, sensitivity, solve
     from hmjax.errors import HmjaxError, InputError, SolveError

@@ -117,7 +117,8 @@ def _run(
         if folder and leader:
             supervisor.save()  # so that a failure to write the results loses nothing
             supervisor.say("Writing the report")
-            folder.publish(functools.partial(write_run, result))
+            inputs = [Path(source["file"]) for source in job.sources]
+            folder.publish(functools.partial(write_run, result), inputs)
             if not failure:
                 folder.checkpoint.unlink(missing_ok=True)
         if failure:

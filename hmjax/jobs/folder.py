@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -89,7 +89,7 @@ class RunFolder:
             self.path / name for name in listed if inside in (self.path / name).resolve().parents
         }
 
-    def publish(self, write: Callable[[Path], None]) -> None:
+    def publish(self, write: Callable[[Path], None], inputs: Collection[Path]) -> None:
         """Let `write` fill a staging folder, then move its files in, results.json last."""
         staging = self.path / STAGING
         kept = "The checkpoint is intact: add --resume." if self.checkpoint.exists() else ""
@@ -103,6 +103,7 @@ class RunFolder:
                 moves = {draft: self.path / draft.relative_to(staging) for draft in drafts}
                 earlier = self._earlier_files()
                 self._refuse_foreign([each for each in moves.values() if each not in earlier])
+                _refuse_inputs([*moves.values(), *earlier], inputs)
                 for stale in (self.path / RECORD_FILE, *earlier):
                     stale.unlink(missing_ok=True)
                 for draft, final in moves.items():
@@ -118,3 +119,10 @@ class RunFolder:
                 f"{taken[0]} exists and is not from an earlier run. "
                 "Move it, choose another --out, or replace it with --overwrite."
             )
+
+
+def _refuse_inputs(paths: list[Path], inputs: Collection[Path]) -> None:
+    read = {path.resolve() for path in inputs}
+    for path in paths:
+        if path.resolve() in read:
+            raise InputError(f"{path} is read by this job and would be lost. Choose another --out.")

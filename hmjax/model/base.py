@@ -89,7 +89,7 @@ class Model(eqx.Module):
         return (Scenario("baseline", lambda parameters: parameters),)
 
     def outcomes(self, solution: Solution, baseline: Solution) -> dict[str, Array]:
-        """The numbers reported for each scenario. Without any, the targeted moments are."""
+        """The numbers reported for each scenario; without any, the targeted moments are."""
         return {}
 
     def factors(self) -> dict[str, Change]:

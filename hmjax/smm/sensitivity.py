@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.flatten_util import ravel_pytree
 
 from hmjax.model import Parameters, Solution
 from hmjax.model.base import Change
@@ -18,6 +17,8 @@ from hmjax.smm import batch, objective
 from hmjax.smm.inference import Linearization
 from hmjax.smm.problem import Problem
 from hmjax.smm.scenarios import outcome_vector
+
+STEP = 1e-5  # relative to each parameter
 
 
 class Derivatives(NamedTuple):
@@ -30,12 +31,15 @@ class Derivatives(NamedTuple):
 
 @jax.jit
 def _pull_back(
-    problem: Problem, pair: Parameters, first_row: int
+    problem: Problem, pair: Parameters, weights: Array, count: int
 ) -> tuple[Array, Parameters, Solution]:
-    """Reverse-mode rows of the moments, then the outcomes, for a baseline and one scenario."""
+    """Gradients of weighted sums of results, for the first `count` rows of `weights`.
+
+    The results are the moments of the first of the `pair`, then the outcomes of the second.
+    """
 
     def results(pair: Parameters) -> tuple[Array, Solution]:
-        solutions = jax.vmap(objective.solve, (None, 0))(problem.model, pair)
+        solutions = lax.map(lambda each: objective.solve(problem.model, each), pair)
         baseline, scenario = batch.take(solutions, 0), batch.take(solutions, 1)
         outcomes = outcome_vector(problem.model, problem.moments, scenario, baseline)
         return jnp.concatenate([problem.moments(baseline), outcomes]), scenario
@@ -43,58 +47,84 @@ def _pull_back(
     values, pull, scenario = jax.vjp(results, pair, has_aux=True)
 
     def fill(row: Array, rows: Parameters) -> Parameters:
-        (gradient,) = pull(jnp.zeros_like(values).at[row].set(1))
+        (gradient,) = pull(weights[row])
         return jax.tree.map(lambda whole, part: whole.at[row].set(part), rows, gradient)
 
-    blank = jax.tree.map(lambda leaf: jnp.zeros((len(values), *leaf.shape)), pair)
-    return values, lax.fori_loop(first_row, len(values), fill, blank), scenario
+    blank = jax.tree.map(lambda leaf: jnp.zeros((len(weights), *leaf.shape)), pair)
+    return values, lax.fori_loop(0, count, fill, blank), scenario
 
 
-def all_derivatives(
-    problem: Problem, changes: Sequence[Change]
-) -> tuple[Derivatives, list[Derivatives]]:
-    """Derivatives of the moments, and of each scenario's outcomes, the baseline first."""
+class Differentiator:
+    """Reverse-mode derivatives in every parameter entry, all from one compiled program."""
 
-    def pair_at(parameters: Parameters, scenario: int) -> Parameters:
-        # The moments are those of the job itself, so the baseline is not changed.
-        changed = lax.switch(scenario, changes, parameters)
-        return jax.tree.map(lambda *leaves: jnp.stack(leaves), parameters, changed)
+    def __init__(self, problem: Problem, changes: Sequence[Change], outcomes: int) -> None:
+        """`changes` are the scenarios, the unchanged baseline first."""
+        self._problem = problem
+        self._moments = len(problem.targets)
+        self._identity = np.eye(self._moments + outcomes)
+        self._entries = np.array(list(problem.parameters.entries().values()))
+        leaves, structure = jax.tree.flatten(problem.parameters)
+        ends = np.cumsum([leaf.size for leaf in leaves])
 
-    @jax.jit
-    def chain(parameters: Parameters, scenario: int, rows: Parameters) -> Array:
-        pull = jax.vjp(lambda parameters: pair_at(parameters, scenario), parameters)[1]
-        return jax.vmap(lambda row: ravel_pytree(pull(row))[0])(rows)
+        def pair_at(entries: Array, scenario: int) -> Parameters:
+            parts = zip(jnp.split(entries, ends[:-1]), leaves, strict=True)
+            parameters = structure.unflatten([part.reshape(leaf.shape) for part, leaf in parts])
+            changed = lax.switch(scenario, changes, parameters)
+            return jax.tree.map(lambda *both: jnp.stack(both), parameters, changed)
 
-    count = len(problem.targets)
-    build = jax.jit(pair_at)
-    found = []
-    for scenario in range(len(changes)):
-        pair = build(problem.parameters, scenario)
-        values, rows, solution = _pull_back(problem, pair, count if scenario else 0)
-        jacobian = chain(problem.parameters, scenario, rows)
-        found.append(Derivatives(*jax.device_get((values, jacobian, solution))))
+        def chain(entries: Array, scenario: int, rows: Parameters) -> Array:
+            return jax.vmap(jax.vjp(lambda entries: pair_at(entries, scenario), entries)[1])(rows)[
+                0
+            ]
 
-    def part(whole: Derivatives, rows: slice) -> Derivatives:
-        return Derivatives(whole.values[rows], whole.jacobian[rows], whole.solution)
+        # Compiled apart from the model, which a changed scenario then need not compile again.
+        self._pair_at, self._chain = jax.jit(pair_at), jax.jit(chain)
 
-    return part(found[0], slice(count)), [part(each, slice(count, None)) for each in found]
+    def _rows(self, entries: np.ndarray, scenario: int, weights: np.ndarray) -> Derivatives:
+        padded = np.zeros_like(self._identity)
+        padded[: len(weights)] = weights
+        pair = self._pair_at(entries, scenario)
+        values, rows, solution = _pull_back(self._problem, pair, padded, len(weights))
+        found = Derivatives(
+            *jax.device_get((values, self._chain(entries, scenario, rows), solution))
+        )
+        return found._replace(jacobian=found.jacobian[: len(weights)])
 
+    def _part(self, scenario: int, results: slice) -> Derivatives:
+        found = self._rows(self._entries, scenario, self._identity[results])
+        return found._replace(values=found.values[results])
 
-@jax.jit
-def loss_curvature(problem: Problem, free_positions: Array) -> Array:
-    """Second derivatives of the loss: a row a free parameter, a column a parameter entry."""
-    entries, rebuild = ravel_pytree(problem.parameters)
+    def moments(self) -> Derivatives:
+        return self._part(0, slice(self._moments))
 
-    def loss(entries: Array) -> Array:
-        solution = objective.solve(problem.model, rebuild(entries))
-        return jnp.sum(problem.residuals(problem.moments(solution)) ** 2)
+    def outcomes(self, scenario: int) -> Derivatives:
+        return self._part(scenario, slice(self._moments, None))
 
-    def row(position: Array) -> Array:
-        return jax.jvp(jax.grad(loss), (entries,), (jnp.zeros_like(entries).at[position].set(1),))[
-            1
-        ]
+    def curvature(
+        self, moments: Derivatives, local: Linearization, free_positions: np.ndarray
+    ) -> np.ndarray:
+        """Half the loss's second derivatives: a row a free parameter, a column an entry.
 
-    return lax.map(row, free_positions)
+        The term that Gauss-Newton drops is a central difference of exact gradients. Second-order
+        autodiff would take minutes to compile for digits that no one reports.
+        """
+        whitener = self._problem.whitener
+        weights = np.zeros((1, len(self._identity)))
+        weights[0, : self._moments] = self._problem.residuals(moments.values) @ whitener
+
+        def gradient(position: int, step: float) -> np.ndarray:
+            entries = self._entries.copy()
+            entries[position] += step
+            found = self._rows(entries, 0, weights)
+            return found.jacobian[0] * (np.nan if found.solution.failure() else 1)
+
+        curvature = (whitener @ local.jacobian).T @ whitener @ moments.jacobian
+        magnitudes = np.abs(self._entries[free_positions])
+        steps = STEP * np.clip(magnitudes, 1e-2 * np.minimum(local.sizes, 1), local.sizes)
+        for row in np.flatnonzero(~local.at_bound):
+            position, step = free_positions[row], steps[row]
+            curvature[row] += (gradient(position, step) - gradient(position, -step)) / (2 * step)
+        return curvature
 
 
 class Response(NamedTuple):
@@ -117,8 +147,9 @@ def exact_response(
     # A basis of the combinations that the moments identify and no bound holds.
     basis = interior.directions[: interior.rank].T / interior.lengths[:, None]
     hessian = basis.T @ curvature[:, free_positions] @ basis
+    hessian = (hessian + hessian.T) / 2
     if not np.all(np.isfinite(hessian)) or np.any(np.linalg.eigvalsh(hessian) <= 0):
         return None
     inverse = basis @ np.linalg.solve(hessian, basis.T)
     weighted = (local.whitener @ local.jacobian).T @ local.whitener
-    return Response(2 * inverse @ weighted, -inverse @ curvature)
+    return Response(inverse @ weighted, -inverse @ curvature)

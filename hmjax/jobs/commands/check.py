@@ -44,7 +44,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
 
     with blamed_on_model(job.spec.model):
         require_solved(jax.device_get(objective.solve(job.model, job.parameters)))
-        misses = _compare(moments, values, labels, names, job.spec.sensitivity.exact)
+        misses = _compare(moments, values, labels, names)
     findings = Findings(job, "check")
     table = pd.DataFrame(misses, columns=["test", "largest_miss", "tolerance"])
     note = f"{len(labels)} moments and {len(names)} parameters. Misses are relative."
@@ -67,7 +67,6 @@ def _compare(
     values: np.ndarray,
     labels: list[str],
     names: list[str],
-    second_order: bool,
 ) -> list[tuple[str, float, float]]:
     sizes = np.where(values == 0, 0.1, np.abs(values))
     compiled = jax.jit(moments)
@@ -136,16 +135,4 @@ def _compare(
         weights @ floor,
         lambda _, column: f"the derivative of a sum of the moments in {names[column]}",
     )
-    if second_order:
-        hessian = np.asarray(jax.jit(jax.jacfwd(gradient))(values))
-        scale = np.abs(hessian * np.outer(sizes, sizes)).max(initial=1.0)
-        judge(
-            "second derivatives equal finite differences",
-            100 * CLOSE,
-            hessian,
-            differences(gradient),
-            ROUNDING * scale / np.outer(sizes, sizes),
-            lambda row, column: f"the second derivative in {names[row]} and {names[column]}",
-            f"{DERIVATIVE_REMEDY} Only exact sensitivities need this: [sensitivity] exact = false.",
-        )
     return rows

@@ -38,9 +38,11 @@ def run(job: Job, monitor: Monitor) -> Findings:
     job.require_estimation(free)
     fixed = _Fixed(job)
     problem, values = job.problem(free), job.values_of(free)
-    outcome_names = result_names(job.model, job.layout)[0]
-    compared = job.scenarios if outcome_names or len(job.scenarios) > 1 else job.scenarios[:1]
-    moments, outcomes = sensitivity.all_derivatives(problem, [each.change for each in compared])
+    names = result_names(job.model, job.layout)[0] or job.moment_names
+    derive = sensitivity.Differentiator(
+        problem, [each.change for each in job.scenarios], len(names)
+    )
+    moments = derive.moments()
     require_solved(moments.solution)
     jacobian = moments.jacobian[:, fixed.free_positions]
     if not (finite := np.isfinite(jacobian) & np.isfinite(moments.values)[:, None]).all():
@@ -68,7 +70,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
 
     responses = {"": sensitivity.gauss_newton_response(local, moments.jacobian)}
     if job.spec.sensitivity.exact:
-        curvature = np.asarray(sensitivity.loss_curvature(problem, fixed.free_positions))
+        curvature = derive.curvature(moments, local, fixed.free_positions)
         if exact := sensitivity.exact_response(local, curvature, fixed.free_positions):
             responses["_exact"] = exact
         else:
@@ -78,7 +80,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
             )
     _add_moment_tables(findings, fixed, moments, values)
     _add_estimate_tables(findings, fixed, local, responses, values)
-    names = outcome_names or job.moment_names
+    outcomes = [derive.outcomes(scenario) for scenario in range(len(job.scenarios))]
     _add_outcome_tables(findings, fixed, local, responses, outcomes, names)
     add_loss_profiles(findings, problem, values, local, monitor)
     return findings
@@ -198,7 +200,7 @@ def _add_outcome_tables(
     job = findings.job
     parameters = [*job.free.names, *fixed.names]
     parts = []
-    for scenario, found in zip(job.scenarios, outcomes, strict=False):
+    for scenario, found in zip(job.scenarios, outcomes, strict=True):
         if failure := found.solution.failure():
             findings.warnings.append(f"Scenario {scenario.name!r} has no solution. {failure}")
             continue
