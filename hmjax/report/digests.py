@@ -1,0 +1,139 @@
+"""Short tables that sum up a result's long ones."""
+
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from hmjax.report.result import Result
+from hmjax.report.text import label, number, plain, sentences, some
+from hmjax.report.views import Column, View, tabulate, view
+
+MOST_ROWS = 40
+
+
+def estimates(result: Result, *, meanings: bool) -> View:
+    table = result.tables["estimates"]
+    whole = view(result, "estimates", len(table))
+    shown = whole.only(
+        "parameter", "estimate", "std_error", "lower", "upper", "bootstrap_lower", "bootstrap_upper"
+    )
+    flags = np.select([table["at_bound"], ~table["identified"]], ["on a bound", "unidentified"], "")
+    columns = shown.columns + [Column("flag", flags.tolist(), False)] * any(flags)
+    if meanings:
+        columns.append(_meanings(result, table["parameter"].tolist()))
+    return replace(shown, columns=[each for each in columns if any(each.cells)])
+
+
+def _meanings(result: Result, names: list[str]) -> Column:
+    known = result.record["meanings"]
+    return Column("meaning", [plain(known.get(n.partition("[")[0], "")) for n in names], False)
+
+
+def fit_by_series(result: Result) -> View:
+    fit = result.tables["fit"]
+    series = fit["moment"].map(result.tables["data"].groupby("moment")["series"].first())
+    rows = []
+    for name, own in fit.groupby(series, sort=False):
+        worst = own.loc[own["miss"].abs().idxmax()]
+        at = worst["moment"].removeprefix(name).removeprefix("[").removesuffix("]")
+        typical = np.sqrt(np.mean(own["miss"] ** 2))
+        rows.append((name, len(own), typical, worst["miss"], at, own["loss"].sum()))
+    table = pd.DataFrame(rows, columns=["series", "moments", "miss", "largest", "at", "loss"])
+    cut = ""
+    if len(table) > MOST_ROWS:
+        cut = f"Shown: the {MOST_ROWS} of {len(table):,} series that add most to the loss."
+        table = table.nlargest(MOST_ROWS, "loss")
+    columns = tabulate(table)
+    columns[2] = replace(columns[2], name="rms miss")
+    note = sentences(cut, "A miss is model minus data, in the series' own unit.")
+    return View("Fit by series", columns, note=note, source="fit")
+
+
+def history(result: Result) -> View:
+    """The end of a search, without the parameters: they are not estimates."""
+    table = result.tables["history"][["stage", "step", "loss", "optimality", "accepted"]]
+    return View("The last evaluations", tabulate(table.tail(10), 2), 2, source="history")
+
+
+def by_size(table: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
+    """The rows in which `column` is largest in absolute value, largest first."""
+    return table.loc[table[column].abs().dropna().nlargest(most).index]
+
+
+def drivers(result: Result, name: str, title: str, most: int = 3) -> View | None:
+    """For each estimate, the rows of a sensitivity table that move it most."""
+    table, exact = result.tables[name], result.tables.get(f"{name}_exact")
+    key, rows = table.columns[0], []
+    for parameter in result.record["free"]:
+        ranked = by_size(table if exact is None else exact, parameter, most)
+        for row in ranked.index[ranked[parameter] != 0]:
+            forms = [each.at[row, parameter] for each in (table, exact) if each is not None]
+            rows.append((parameter, table.at[row, key], *forms))
+    if not rows:
+        return None
+    names = ["estimate of", key, "Gauss-Newton", "exact"][: len(rows[0])]
+    return View(title, tabulate(pd.DataFrame(rows, columns=names), 2), 2, source=name)
+
+
+def shapley(result: Result) -> View:
+    """Factors down the rows and outcomes across, as a paper prints them."""
+    table = result.tables["shapley"]
+    columns = [Column("factor", [plain(each) for each in table["factor"].unique()], False)]
+    for outcome, own in table.groupby("outcome", sort=False):
+        cells = tabulate(own, 2)[2].cells
+        errors = [number(each, 2) for each in own.get("std_error", ())]
+        columns.append(
+            Column(plain(outcome), cells, True, [e and f"({e})" for e in errors] or None)
+        )
+    whole = view(result, "shapley", 0)
+    errors_note = "Standard errors are in parentheses." * ("std_error" in table)
+    note = plain(sentences(errors_note, result.record["tables"]["shapley"]["note"]))
+    return replace(whole, columns=columns, keys=1, note=note)
+
+
+def paths(result: Result, most: int = 30) -> View:
+    """Each path at a few dates."""
+    table = result.tables["paths"]
+    dates = table.iloc[np.unique(np.linspace(0, len(table) - 1, 5).round().astype(int))]
+    names = list(table.columns[1:])
+    columns = [Column("series", [plain(name) for name in names[:most]], False)]
+    for date, (_, row) in zip(dates.iloc[:, 0], dates[names[:most]].iterrows(), strict=True):
+        columns.append(Column(label(date), [number(value) for value in row], True))
+    note = f"Shown: {most} of {len(names)} series; all are in paths.csv." * (len(names) > most)
+    return View(f"Paths, by {plain(table.columns[0])}", columns, note=note, source="paths")
+
+
+def data_in_brief(result: Result) -> list[str]:
+    """A line for each target, and one for all other inputs."""
+    sources = result.record["data"]
+    targets = [each for each in sources if each["use"].startswith(("targets.", "sample."))]
+    lines = [f"{each['use']}: {each['description']}" for each in targets[:MOST_ROWS]]
+    if others := [each for each in sources if each not in targets[:MOST_ROWS]]:
+        files = dict.fromkeys(PurePath(each["file"]).name for each in others)
+        uses = (each["use"].removeprefix("parameters.") for each in others)
+        lines.append(f"{some(uses)}: from {some(files)}")
+    return lines
+
+
+def data_read(result: Result) -> View:
+    table = pd.DataFrame(result.record["data"])
+    table = table[["use", "description"]].assign(sha256=table["sha256"].str[:12])
+    note = "Full paths and hashes are in results.json."
+    return View("Files", tabulate(table.rename(columns={"description": "read"})), note=note)
+
+
+def parameters(result: Result) -> View:
+    """The values that the run used, apart from those that it searched over."""
+    record = result.record
+    searched = record.get("parameters") or record.get("grid", {}).get("best", {})
+    given = {k: v for k, v in record["job"]["parameters"].items() if k not in searched}
+    values = [
+        f"{np.size(value):,} values" if isinstance(value, list) else label(value)
+        for value in given.values()
+    ]
+    columns = [Column("parameter", [plain(name) for name in given], False)]
+    columns += [Column("value", values, True), _meanings(result, list(given))]
+    title = "Parameters held fixed" if searched else "The job's parameters"
+    return View(title, columns, note="Profiles are in results.json, under job.parameters.")

@@ -1,0 +1,133 @@
+"""What a record says about a run, as named lines of text."""
+
+from typing import Any
+
+from hmjax.report.text import counted, label, number, some, words
+
+Record = dict[str, Any]
+Facts = dict[str, str]
+
+OPTIMIZERS = {"lm": "Levenberg-Marquardt", "lbfgs": "L-BFGS", "adam": "Adam"}
+GRIDS = {"full": "full factorial", "refine": "refining", "sobol": "Sobol points"}
+FAILURES = ("stalled", "out_of_steps", "no_solution_at_start")
+DONE = {"estimate": "converged", "solve": "solved", "check": "all checks passed"}
+MOST_HEADLINES = 24
+
+
+def status(record: Record) -> str:
+    if record["status"] != "converged":
+        return words(record["status"])
+    return DONE.get(record["command"], "done")
+
+
+def _searches(counts: Record, total: str) -> str:
+    failed = "".join(f", {counts[name]:,} {words(name)}" for name in FAILURES if counts.get(name))
+    return f"{counts['converged']:,} of {counts[total]:,} converged{failed}"
+
+
+def search(record: Record) -> Facts:
+    facts = {}
+    if "loss" in record:
+        facts["Loss"] = number(record["loss"], 6)
+    if found := record.get("search"):
+        facts["Loss"] += f", from {number(found['start_loss'], 6)} at the start"
+        optimizer = OPTIMIZERS.get(found["optimizer"], found["optimizer"])
+        facts["Optimizer"] = f"{optimizer}, {counted(found['evaluations'], 'evaluation')}"
+        facts["Weighting"] = found["weighting"]
+    if starts := record.get("multistart"):
+        facts["Starts"] = _searches(starts, "starts")
+        facts["Distinct optima"] = str(starts["optima"])
+    if draws := record.get("bootstrap"):
+        facts["Bootstrap draws"] = _searches(draws, "draws")
+    if grid := record.get("grid"):
+        facts["Grid"] = f"{GRIDS.get(grid['method'], '')}, {counted(grid['points'], 'point')}"
+        facts["Points by status"] = "; ".join(f"{k}: {n:,}" for k, n in grid["statuses"].items())
+    for name, values in (("Best point", (grid or {}).get("best")), ("At", record.get("free"))):
+        if values:
+            facts[name] = some((f"{k} = {v:.6g}" for k, v in values.items()), 20)
+    if study := record.get("monte_carlo"):
+        facts["Replications"] = _searches(study, "replications")
+        facts["J-test at 5%"] = "none: the job's loss is not chi-squared"
+        if study["j_tests"]:
+            rate = study["j_test_rejection_rate"]
+            facts["J-test at 5%"] = f"rejects in {rate:.1%} of {counted(study['j_tests'], 'test')}"
+    return facts
+
+
+def diagnostics(record: Record) -> Facts:
+    if not (found := record.get("diagnostics")):
+        return {}
+    free = record.get("free") or record["parameters"]
+    gradient = number(found["projected_gradient"], 2)
+    if "search" in record:
+        gradient += f" (tolerance {record['search']['tolerance']:g})"
+    condition = number(found["condition_number"], 3) or "infinite"
+    facts = {
+        "Projected gradient": gradient,
+        "Condition number": f"{condition} (rank {found['rank']}, "
+        f"{counted(len(free), 'free parameter')})",
+        "On a bound": some(found["at_bound"], 20),
+        "Unidentified": " ".join(found["unidentified_directions"]) or "none",
+        "Weakly identified": " ".join(found["weak_directions"]) or "none",
+        "Redundant moments": some(
+            (some(group, 6, " ~ ") for group in found["redundant_moments"]), 6, "; "
+        ),
+        "Constant moments": some(found["constant_moments"]),
+    }
+    if test := record.get("j_test"):
+        facts["J-test"] = (
+            f"J = {number(test['statistic'])} on {counted(test['degrees_of_freedom'], 'degree')} "
+            f"of freedom, p = {test['p_value']:.3g}"
+        )
+    elif "inference" in record:
+        facts["J-test"] = f"none, because {record['inference']['no_j_test_because']}"
+    return facts
+
+
+def warnings(record: Record) -> list[str]:
+    """Those that the diagnostics do not already give word for word."""
+    found = record.get("diagnostics", {})
+    said = {*found.get("unidentified_directions", ()), *found.get("weak_directions", ())}
+    return [warning for warning in record["warnings"] if warning not in said]
+
+
+def _entries(value: Any, within: str = "") -> list[str]:
+    if not isinstance(value, dict):
+        shown = number(value) or "undefined"
+        return [f"{within} = {shown}" if within else shown]
+    return [
+        entry for key, each in value.items() for entry in _entries(each, f"{within} {key}".strip())
+    ]
+
+
+def headlines(record: Record) -> Facts:
+    facts = {}
+    for name in record.get("headline", ()):
+        about, value = record["series"][name], record[name]
+        # A series named like one of the record's own entries is not stored under that name.
+        if isinstance(value, dict if about["axes"] else float | int | None):
+            unit = f" ({about['unit']})" if about["unit"] else ""
+            title = about["title"] if about["title"] not in facts else name
+            facts[title] = some(_entries(value), MOST_HEADLINES) + unit
+    return facts
+
+
+def timing(record: Record) -> str:
+    seconds, device = record["seconds"], record["device"]
+    processes = f" in {device['processes']} processes" * (device["processes"] > 1)
+    return (
+        f"{seconds['compile']:.2f} s to compile, {seconds['run']:.2f} s to run, on "
+        f"{counted(device['count'], device['kind'] + ' device')}{processes}"
+    )
+
+
+def provenance(record: Record) -> Facts:
+    options = record["job"].get("options", {})
+    return {
+        "Command": words(record["command"]),
+        "Model": record["model"],
+        "Options": some((f"{name} = {label(value)}" for name, value in options.items()), 40),
+        "Seed": str(record["seed"]),
+        "Time": timing(record),
+        "Versions": ", ".join(f"{name} {each}" for name, each in record["versions"].items()),
+    }

@@ -1,0 +1,284 @@
+"""The model's series: its own charts, model against data, and fan charts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from pandas.api.types import is_integer_dtype
+
+from hmjax.report.figures.layout import DATA, MODEL, UNFITTED, Drawing, Panel, keyed
+from hmjax.report.figures.marks import positions
+from hmjax.report.figures.style import BLUE, MARKERS, line_style
+from hmjax.report.result import Result
+from hmjax.report.text import label, words
+
+Spec = dict[str, Any]  # a model's Panel, as the record holds it
+MOST_LINES = 5  # of a series on several axes, unless the chart names them
+MOST_SCALAR_PANELS = 6
+MOST_FANS = 12
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The columns of `points` are x, model, data and fitted."""
+
+    name: str
+    points: pd.DataFrame
+
+
+def drawings(result: Result) -> Iterator[Drawing]:
+    record = result.record
+    if "series" not in record:
+        return
+    source = Source(result)
+    charts = {chart["name"] for chart in record["charts"]}
+    targeted = list(dict.fromkeys(source.data["series"]))
+    if "fit" in charts:
+        targeted = [name for name in targeted if name not in charted(result)]
+    default = Drawing(
+        "other_targets" if "fit" in charts else "fit",
+        "Fit",
+        "Other targets" if "fit" in charts else "Model and data",
+        source.default_panels(targeted),
+    )
+    declared = [
+        Drawing(
+            chart["name"],
+            "Fit" if chart["name"] == "fit" else "Solution",
+            chart["title"],
+            [source.panel(spec) for spec in chart["panels"]],
+            chart["caption"],
+        )
+        for chart in record["charts"]
+    ]
+    if not charts and record["command"] == "solve":
+        with_axes = [name for name, about in record["series"].items() if about["axes"]]
+        declared = [Drawing("paths", "Solution", "The model's series", source.panels(with_axes))]
+    every = sorted([default, *declared], key=lambda drawing: drawing.name != "fit")
+    if "fan" in result.tables:
+        every.append(_fan(result))
+    for drawing in every:
+        yield from drawing.pages()
+
+
+def charted(result: Result) -> dict[str, Spec]:
+    """Each series of the model's charts, in their order, with the first panel that shows it."""
+    found: dict[str, Spec] = {}
+    for spec in (spec for chart in result.record["charts"] for spec in chart["panels"]):
+        for name in spec["series"]:
+            found.setdefault(name, spec)
+    return found
+
+
+def _key(*labels: Any) -> tuple[Any, ...]:
+    """Equal for 1, 1.0 and "1": a label's type does not survive a CSV file."""
+
+    def normal(text: str) -> Any:
+        try:
+            return repr(float(text))
+        except ValueError:
+            return text
+
+    return tuple(map(normal, ", ".join(map(str, labels)).split(", ")))
+
+
+class Source:
+    """Finds series and their data in a result."""
+
+    def __init__(self, result: Result) -> None:
+        self.about, self.tables = result.record["series"], result.tables
+        empty = pd.DataFrame(columns=["series", "label", "data", "fitted"])
+        self.data = result.tables.get("data", empty)
+        self._targets: dict[str, dict[Any, tuple[float, bool]]] = {}
+        for name, at, value, fitted in self.data[empty.columns].to_numpy():
+            known = self._targets.setdefault(name, {})
+            if fitted or _key(at) not in known:
+                known[_key(at)] = (value, bool(fitted))
+
+    def panels(self, names: list[str]) -> list[Panel]:
+        return [self.panel({"series": [name]}) for name in names]
+
+    def default_panels(self, names: list[str]) -> list[Panel]:
+        """One for each series, except that many single numbers share one for each unit."""
+        scalars = [name for name in names if not self.about[name]["axes"]]
+        if len(scalars) <= MOST_SCALAR_PANELS:
+            return self.panels(names)
+        by_unit: dict[str, list[str]] = {}
+        for name in scalars:
+            by_unit.setdefault(self.about[name]["unit"], []).append(name)
+        grouped = [self.panel({"series": group}) for group in by_unit.values()]
+        return self.panels([name for name in names if name not in scalars]) + grouped
+
+    def panel(self, spec: Spec) -> Panel:
+        names = [name for name in spec["series"] if name in self.about]
+        curves = [each for name in names for each in self._curves(name, spec, len(names) > 1)]
+        if not curves:  # a faulty chart must not cost a finished run its report
+            missing = ", ".join(spec["series"])
+            return Panel(lambda axes: axes.set_axis_off(), f"Nothing to draw for {missing}")
+        first = self.about[names[0]]
+        title = spec.get("title") or (first["title"] if len(names) == 1 else "")
+        unit = "; ".join(dict.fromkeys(filter(None, (self.about[n]["unit"] for n in names))))
+        unit = (unit or "value") + ", log scale" * bool(spec.get("log"))
+        if not any(self.about[name]["axes"] for name in names):
+            curves = [Curve(MODEL, pd.concat([curve.points for curve in curves]))]
+        elif len(curves) == 1:
+            if len(first["axes"]) > 1:
+                title = f"{title}, {curves[0].name}"
+            curves = [replace(curves[0], name=MODEL)]
+        along = pd.concat([curve.points["x"] for curve in curves])
+        _, rows = positions(along)
+        log = bool(spec.get("log"))
+        if rows:
+            rows = [""] if rows == [title] else rows
+            return Panel(lambda axes: _draw_dots(axes, curves, log), title, unit, rows=rows)
+        return Panel(
+            lambda axes: _draw_lines(axes, curves, log),
+            title,
+            words(first["axes"][-1]),
+            unit,
+            whole_x=is_integer_dtype(along),
+        )
+
+    def _curves(self, name: str, spec: Spec, named: bool) -> list[Curve]:
+        about = self.about[name]
+        table, axes = self.tables[about["table"]], about["axes"]
+        labels = [table[axis].tolist() for axis in axes]
+        found = [(np.nan, False)] * len(table)
+        if targets := self._targets.get(name):
+            keys = map(_key, *labels) if axes else targets
+            found = [targets.get(key, (np.nan, False)) for key in keys]
+        points = pd.DataFrame(
+            {
+                "x": table[axes[-1]] if axes else about["title"],
+                "model": table[name],
+                "data": np.array([value for value, _ in found], float),
+                "fitted": np.array([fitted for _, fitted in found], bool),
+            }
+        )
+        if spec.get("span") and axes and not positions(points["x"])[1]:
+            # A span never hides a target that counts in the loss.
+            ends = [*spec["span"], *points["x"][points["fitted"]]]
+            points = points[points["x"].between(min(ends), max(ends))]
+        if len(axes) < 2:
+            return [Curve(about["title"], points)] if len(points) else []
+
+        lines = dict(list(points.groupby([table[axis] for axis in axes[:-1]], sort=False)))
+        if at := spec.get("at"):
+            chosen = [line for each in at for line in lines if _key(line[0]) == _key(each)]
+        else:
+            chosen = [line for line in lines if lines[line]["data"].notna().any()] or list(lines)
+            if len(chosen) > MOST_LINES:
+                spread = np.linspace(0, len(chosen) - 1, MOST_LINES).round().astype(int)
+                chosen = [chosen[position] for position in spread]
+        prefix = f"{about['title']}, " * named
+        return [Curve(prefix + _line_name(axes, line), lines[line]) for line in chosen]
+
+
+def _line_name(axes: list[str], line: tuple[Any, ...]) -> str:
+    return ", ".join(
+        each if isinstance(each, str) else f"{words(axis)} {label(each)}"
+        for axis, each in zip(axes, line, strict=False)
+    )
+
+
+def _draw_lines(axes: Axes, curves: list[Curve], log: bool) -> None:
+    for position, curve in enumerate(curves):
+        x, model = curve.points["x"].to_numpy(float), curve.points["model"].to_numpy(float)
+        known = np.pad(np.isfinite(model), 1)
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line cannot show these
+        dots = {"marker": "D", "markevery": alone} if alone.any() else {}
+        axes.plot(x, model, **line_style(position), **dots, **keyed(curve.name))
+    _draw_data(axes, curves, lambda curve, _: (curve.points["x"], curve.points["data"]))
+    if log and any((curve.points["model"] > 0).any() for curve in curves):
+        axes.set_yscale("log", nonpositive="mask")
+
+
+def _draw_dots(axes: Axes, curves: list[Curve], log: bool) -> None:
+    order = pd.Index(pd.concat([curve.points["x"] for curve in curves]).unique())
+
+    def rows(curve: Curve, position: int) -> np.ndarray:
+        return order.get_indexer(curve.points["x"]) + 0.7 * ((position + 0.5) / len(curves) - 0.5)
+
+    for position, curve in enumerate(curves):
+        axes.plot(
+            curve.points["model"].to_numpy(float),
+            rows(curve, position),
+            MARKERS[1 + position % (len(MARKERS) - 1)],
+            color=line_style(position)["color"],
+            markersize=5.5,
+            **keyed(curve.name),
+        )
+    _draw_data(axes, curves, lambda curve, position: (curve.points["data"], rows(curve, position)))
+    axes.grid(axis="y", color="0.9", linewidth=0.6)
+    axes.margins(x=0.1)
+    if log and any((curve.points["model"] > 0).any() for curve in curves):
+        axes.set_xscale("log", nonpositive="mask")
+
+
+def _draw_data(axes: Axes, curves: list[Curve], place: Any) -> None:
+    """Filled circles for data in the loss, open ones for the rest."""
+    for name, fitted in ((DATA, True), (UNFITTED, False)):
+        drawn = False
+        for position, curve in enumerate(curves):
+            points = curve.points
+            shown = (points["data"].notna() & (points["fitted"] == fitted)).to_numpy()
+            if shown.any():
+                x, y = (np.asarray(each, float)[shown] for each in place(curve, position))
+                colour = line_style(position)["color"] if len(curves) > 1 else "black"
+                axes.plot(x, y, **_circle(colour, fitted), markersize=3.5 if len(x) < 40 else 2)
+                drawn = True
+        if drawn:
+            axes.plot([], [], **_circle("black", fitted), **keyed(name))
+
+
+def _circle(colour: str, filled: bool) -> dict[str, Any]:
+    face = colour if filled else "none"
+    return {"marker": "o", "linestyle": "", "color": colour, "mfc": face, "mew": 0.8}
+
+
+def leading_paths(result: Result, names: list[str], most: int) -> tuple[list[str], str]:
+    """The paths most worth a panel, and a sentence to say if there are more."""
+    data = result.tables.get("data", {"series": ()})
+    leading = [name for name in dict.fromkeys([*charted(result), *data["series"]]) if name in names]
+    chosen = leading if result.record["charts"] and leading else [*dict.fromkeys(leading + names)]
+    chosen = chosen[:most]
+    return chosen, f"{len(chosen)} of {len(names)} series are drawn." * (len(chosen) < len(names))
+
+
+def path_panel(result: Result, name: str, along: pd.Series, draw: Any) -> Panel:
+    """The frame for a path, on the scale that the model's charts give it."""
+    about, log = result.record["series"][name], charted(result).get(name, {}).get("log", False)
+
+    def scaled(axes: Axes) -> None:
+        draw(axes)
+        if log and axes.dataLim.y1 > 0:
+            axes.set_yscale("log", nonpositive="mask")
+
+    unit = (about["unit"] or "value") + ", log scale" * log
+    frame = {"columns": positions(along)[1], "whole_x": is_integer_dtype(along)}
+    return Panel(scaled, about["title"], words(str(along.name)), unit, **frame)
+
+
+def _fan(result: Result) -> Drawing:
+    table, paths = result.tables["fan"], result.tables["paths"]
+    time = table.columns[1]
+    names, cut = leading_paths(result, list(table["series"].unique()), MOST_FANS)
+
+    def panel(name: str) -> Panel:
+        own = table[table["series"] == name]
+        x = positions(own[time])[0]
+
+        def draw(axes: Axes) -> None:
+            for low, high, colour in ((5, 95, "#CFE4F1"), (25, 75, "#86BBDB")):
+                ends, key = (own[f"p{low}"], own[f"p{high}"]), keyed(f"{low}th to {high}th")
+                axes.fill_between(x, *ends, color=colour, linewidth=0, **key)
+            axes.plot(x, own["p50"], color=BLUE, **keyed("Median"))
+            central = paths.set_index(time)[name].reindex(own[time])
+            axes.plot(x, central, "k--", linewidth=1, **keyed("At the job's values"))
+
+        return path_panel(result, name, own[time], draw)
+
+    return Drawing("fan", "Ranges", "Percentiles over the ranges", [*map(panel, names)], cut)
