@@ -1,0 +1,100 @@
+"""Fixed points too large for a dense Jacobian, found and differentiated without forming one."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from hmjax.numerics.anderson import History, solve_linear
+
+SETBACK = 10.0  # a miss this many times the best so far discards the history
+PATIENCE = 60  # iterations in which the miss must halve
+MAX_LINEAR_STEPS = 1000
+
+
+class FixedPoint(NamedTuple):
+    """A candidate. It is a fixed point only if `miss` is small: make that a `Check`."""
+
+    value: Array
+    miss: Array  # the largest change that one more update makes
+    scratch: Any
+    iterations: Array
+
+
+class _Search(NamedTuple):
+    last: FixedPoint  # the last point accepted
+    error: Array  # that point less its update
+    history: History
+    trial: Array
+    accelerated: Array  # whether the trial draws on the history
+    record: Array  # the miss when it last halved
+    deadline: Array
+
+
+def fixed_point(
+    update: Callable[[Array, Any], tuple[Array, Any]],
+    start: Array,
+    scratch: Any = None,
+    *,
+    tolerance: float,
+) -> FixedPoint:
+    """Iterate `x, scratch = update(x, scratch)` with Anderson mixing. Not differentiable.
+
+    `scratch` carries warm starts from one update to the next. A mixed step that does harm is
+    replaced by a plain one. The search ends when it stalls, or when a plain step gives NaN.
+    """
+
+    def unfinished(state: _Search) -> Array:
+        return (state.last.miss > tolerance) & (state.last.iterations < state.deadline)
+
+    def advance(state: _Search) -> _Search:
+        last, count = state.last, state.last.iterations + 1
+        image, new_scratch = update(state.trial.reshape(start.shape), last.scratch)
+        error = state.trial - image.ravel()
+        miss = jnp.where(jnp.isfinite(error).all(), jnp.max(jnp.abs(error)), jnp.nan)
+        harmful = state.accelerated & ~(miss < SETBACK * state.record)
+        restart = harmful | (count == 1)
+
+        history = state.history.add(state.trial - last.value, error - state.error)
+        history = jax.tree.map(lambda rows: jnp.where(restart, 0, rows), history)
+        value, miss, kept_scratch, error = jax.tree.map(
+            lambda old, new: jnp.where(harmful, old, new),
+            (last.value, last.miss, last.scratch, state.error),
+            (state.trial, miss, new_scratch, error),
+        )
+        halved = miss < state.record / 2
+        return _Search(
+            FixedPoint(value, miss, kept_scratch, count),
+            error,
+            history,
+            trial=value + history.step(error),
+            accelerated=~restart,
+            record=jnp.where(halved, miss, state.record),
+            deadline=jnp.where(halved, count + PATIENCE, state.deadline),
+        )
+
+    flat, unknown = start.ravel(), jnp.full((), jnp.inf, float)
+    first = FixedPoint(flat, unknown, scratch, jnp.int32(0))
+    history, no = History.empty(flat.size), jnp.array(False)
+    state = _Search(first, jnp.zeros_like(flat), history, flat, no, unknown, jnp.int32(PATIENCE))
+    found = lax.while_loop(unfinished, advance, state).last
+    return found._replace(value=found.value.reshape(start.shape))
+
+
+def implicit_fixed_point(update: Callable[[Array], Array], point: Array) -> Array:
+    """Give a fixed point its derivatives, of any order and mode, in all that `update` closes over.
+
+    Each derivative is itself the fixed point of a linear map. It is NaN if that is not found.
+    """
+
+    def solve(apply_jacobian: Callable[[Array], Array], right_side: Array) -> Array:
+        return solve_linear(apply_jacobian, lambda x: x, right_side, max_steps=MAX_LINEAR_STEPS)
+
+    return lax.custom_root(
+        lambda x: x - update(x),
+        lax.stop_gradient(point),
+        lambda _, found: found,
+        lambda apply, right_side: lax.custom_linear_solve(apply, right_side, solve, solve),
+    )

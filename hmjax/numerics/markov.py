@@ -1,0 +1,66 @@
+"""Finite stand-ins for normal shocks: quadrature, and Markov chains for an AR(1).
+
+The chains approximate `x' = persistence * x + volatility * z`, with z standard normal, and are
+differentiable in both numbers. Paths drawn from a chain are not: simulate the AR(1) itself.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtr
+from jax.typing import ArrayLike
+
+
+class Quadrature(NamedTuple):
+    """`weights @ f(nodes)` approximates the mean of f over a standard normal."""
+
+    nodes: np.ndarray
+    weights: np.ndarray
+
+
+class Chain(NamedTuple):
+    """Evenly spaced states; row i of `transition` is the distribution that follows state i."""
+
+    states: Array
+    transition: Array
+
+
+def gauss_hermite(size: int) -> Quadrature:
+    """Exact for polynomials of degree below `2 * size`."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(size)
+    return Quadrature(nodes, weights / weights.sum())
+
+
+def stationary_deviation(persistence: ArrayLike, volatility: ArrayLike) -> Array:
+    """The long-run standard deviation of the AR(1)."""
+    return volatility / jnp.sqrt(1 - jnp.square(persistence))
+
+
+def tauchen(size: int, persistence: ArrayLike, volatility: ArrayLike, width: float = 3.0) -> Chain:
+    """Tauchen (1986): each state takes the probability of the interval nearest to it.
+
+    The states span `width` long-run standard deviations on each side of zero.
+    """
+    # In units of the innovation, so that the probabilities exist at zero volatility too.
+    states = np.linspace(-width, width, size) * stationary_deviation(persistence, 1.0)
+    borders = (states[1:] + states[:-1]) / 2
+    below = ndtr(borders - persistence * states[:, None])
+    return Chain(volatility * states, jnp.diff(below, axis=1, prepend=0.0, append=1.0))
+
+
+def rouwenhorst(size: int, persistence: ArrayLike, volatility: ArrayLike) -> Chain:
+    """Rouwenhorst (1995): matches the variance and the autocorrelation exactly, at any size.
+
+    The state counts how many of `size - 1` independent two-state chains are high.
+    """
+    stay = (1 + jnp.asarray(persistence)) / 2
+    transition = jnp.ones((size, 1))
+    for member in range(size - 1):
+        high_next = jnp.where(member < np.arange(size), stay, 1 - stay)[:, None]
+        unchanged = jnp.pad(transition, ((0, 0), (0, 1)))
+        raised = jnp.pad(transition, ((0, 0), (1, 0)))
+        transition = (1 - high_next) * unchanged + high_next * raised
+    reach = np.sqrt(size - 1) * stationary_deviation(persistence, volatility)
+    return Chain(reach * np.linspace(-1, 1, size), transition)
