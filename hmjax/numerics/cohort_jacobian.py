@@ -1,0 +1,111 @@
+"""The Jacobian of a perfect-foresight path, put together from the Jacobians of single cohorts.
+
+A cohort sees only the prices of its own lifetime, so its Jacobian is small, and it changes slowly
+from one birth year to the next: a sample of cohorts gives all of them. People also smooth over
+short swings in prices, so against those the path's Jacobian is nearly the identity, and only its
+action on a basis of smooth paths is needed. With both spacings at 1 nothing is approximated.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+from scipy.interpolate import CubicSpline
+
+from hmjax.numerics.cohorts import Economy, Prices, Totals, Unknowns, years_lived
+
+
+class Spacing(NamedTuple):
+    """How coarse the Jacobian is, in periods. It sets the solver's speed, not its result."""
+
+    years: int = 1  # between the knots of the smooth price paths
+    births: int = 1  # between the sampled cohorts
+
+
+class InverseJacobian(NamedTuple):
+    """The identity plus a correction of low rank, by Woodbury's formula."""
+
+    projection: Float[Array, "knots years"]
+    correction: Float[Array, "prices*knots prices*years"]
+
+    def __call__(self, miss: Prices) -> Prices:
+        return miss + ((miss @ self.projection.T).ravel() @ self.correction).reshape(miss.shape)
+
+
+def splines(size: int, spacing: int) -> tuple[np.ndarray, Float[np.ndarray, "size knots"]]:
+    """Knots from the first position to the last, and the matrix that interpolates between them."""
+    knots = np.linspace(0, size - 1, math.ceil((size - 1) / spacing) + 1).round().astype(int)
+    return knots, CubicSpline(knots, np.eye(len(knots)))(np.arange(size))
+
+
+def inverse_jacobian(
+    economy: Economy, unknowns: Unknowns, totals: Totals, spacing: Spacing
+) -> InverseJacobian:
+    """Of prices less implied prices, when all cohorts re-optimise. `totals` go with `unknowns`."""
+    count, years = unknowns.prices.shape
+    _, smooth = splines(years, spacing.years)
+    rank = count * smooth.shape[1]
+    price_changes = np.kron(np.eye(count), smooth.T).reshape(rank, count, years)
+    total_changes = _totals_at_knots(economy, unknowns, spacing).reshape(rank, len(totals), -1)
+
+    def implied_change(*changes: Array) -> Array:
+        return jax.jvp(economy.implied_prices, (totals, unknowns.prices), changes)[1]
+
+    implied = jax.vmap(implied_change)(total_changes @ smooth.T, price_changes)
+    projection = np.linalg.pinv(smooth)
+    coarse = jnp.eye(rank) - (implied @ projection.T).reshape(rank, rank)
+    return InverseJacobian(
+        jnp.asarray(projection), jnp.linalg.inv(coarse) @ implied.reshape(rank, -1)
+    )
+
+
+def _totals_at_knots(
+    economy: Economy, unknowns: Unknowns, spacing: Spacing
+) -> Float[Array, "prices knots totals knots"]:
+    """How the totals in the knots' years answer each smooth change in each price."""
+    years, ages = unknowns.prices.shape[1], unknowns.ages
+    knots, smooth = splines(years, spacing.years)
+    _, over_life = splines(ages, spacing.years)
+    sample, between_births = splines(years + ages - 1, spacing.births)
+    lived = years_lived(years, ages)
+
+    def jacobian(choices: Array, prices: Array, cohort: Any) -> Array:
+        return _cohort_jacobian(economy, choices, prices, cohort, over_life)
+
+    every_group = jax.vmap(jax.vmap(jacobian, in_axes=-1), in_axes=(-2, None, -2))
+    sampled = every_group(
+        unknowns.choices[..., sample],
+        unknowns.prices[:, lived[:, sample]],
+        jax.tree.map(lambda leaf: leaf[..., sample], economy.cohorts),
+    ).sum(0)
+
+    birth = knots[:, None] + np.arange(ages)[::-1]  # of those alive at each knot, by age
+    alive = jnp.einsum(
+        "yab,bajn->yajn", between_births[birth], sampled.reshape(*sampled.shape[:3], -1)
+    )
+    # Each smooth path as each cohort sees it. The barrier keeps the compiler from unfolding it.
+    seen = np.einsum("ja,abk->bjk", np.linalg.pinv(over_life), smooth[lived])
+    seen = lax.optimization_barrier(jnp.asarray(seen))[birth]
+    at_knots = jnp.einsum("yajn,yajk->ynk", alive, seen)
+    return at_knots.reshape(len(knots), *sampled.shape[3:], len(knots)).transpose(1, 3, 2, 0)
+
+
+def _cohort_jacobian(
+    economy: Economy, choices: Array, prices: Array, cohort: Any, over_life: np.ndarray
+) -> Float[Array, "ages knots prices totals"]:
+    """How an optimal cohort's contributions answer each smooth change in each price."""
+    own, shape = len(choices), (over_life.shape[1], len(prices))
+
+    def life(change: Array) -> tuple[Array, Array]:
+        moved = prices + (over_life @ change[own:].reshape(shape)).T
+        conditions, contributions = economy.life(choices + change[:own], moved, cohort)
+        return conditions, jnp.stack(contributions, axis=1)
+
+    conditions, contributions = jax.jacfwd(life)(jnp.zeros(own + math.prod(shape)))
+    reaction = jnp.linalg.solve(conditions[:, :own], conditions[:, own:])
+    optimal = contributions[..., own:] - contributions[..., :own] @ reaction
+    return optimal.swapaxes(1, 2).reshape(len(optimal), *shape, -1)
