@@ -1,15 +1,34 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-import hmjax  # noqa: F401  (turns float64 on before any test imports JAX)
+import hmjax
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
+
+# Workers and subprocesses share compiled programs, apart from the user's own cache.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".pytest_cache" / "compiled"))
+os.environ["JAX_NUM_CPU_DEVICES"] = "2"
+hmjax.use_devices("cpu")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process, and returns its status, output and errors."""
+    from hmjax.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(each) for each in arguments])
+        return (stop.value.code, *capsys.readouterr())
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -22,7 +22,7 @@ class Evaluation(NamedTuple):
     loss: Array
     status: Array
     moments: Array
-    solution: Solution
+    solution: Any
     gradient: Any = None
     jacobian: Any = None  # of the moments
 

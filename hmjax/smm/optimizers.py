@@ -19,7 +19,6 @@ FIRST_DAMPING = 1e-3
 DAMPING_LIMITS = (1e-14, 1e12)
 SHORTEST_STEP = 1e-10
 BOUND_PASSES = 4
-PLATEAU_STEPS = 100
 
 
 class Descent(NamedTuple):
@@ -130,7 +129,6 @@ def _backtracking(
     monotone: bool,
 ) -> optax.GradientTransformationExtraArgs:
     """Make an optax optimizer obey bounds, and shorten its step until a trial is accepted."""
-    inner = optax.with_extra_args_support(inner)
 
     def fresh(point: Array) -> Any:
         # Weakly typed leaves in optax's first state would compile the step a second time.
@@ -152,7 +150,7 @@ def _backtracking(
         slope = jnp.where(pinned, 0.0, updates) * units
 
         def propose(memory: Any) -> tuple[Array, Any]:
-            step, memory = inner.update(slope, memory, params / units, value=value)
+            step, memory = inner.update(slope, memory, params / units)
             return jnp.where(pinned, 0.0, step * units), memory
 
         direction, memory = propose(last.inner)
@@ -179,9 +177,5 @@ def lbfgs() -> optax.GradientTransformationExtraArgs:
 
 
 def adam(learning_rate: float) -> optax.GradientTransformationExtraArgs:
-    """`optax.adam`, in units of `widths`. The rate halves when the loss stops falling."""
-    inner = optax.chain(
-        optax.adam(learning_rate, b1=0.98),
-        optax.contrib.reduce_on_plateau(factor=0.5, patience=PLATEAU_STEPS, rtol=ROUNDING),
-    )
-    return _backtracking(inner, lambda given: given["widths"], monotone=False)
+    """`optax.adam`, in units of `widths`. It accepts every trial that has a solution."""
+    return _backtracking(optax.adam(learning_rate), lambda given: given["widths"], monotone=False)

@@ -18,7 +18,7 @@ from hmjax.smm.objective import Evaluation
 from hmjax.smm.optimizers import select
 from hmjax.smm.problem import Problem
 
-MAX_STEPS = {"lm": 300, "lbfgs": 3_000, "adam": 30_000}
+MAX_STEPS = {"lm": 300, "lbfgs": 3_000, "adam": 10_000}
 EXACT_FIT = 1e-4  # residuals this small beside the targets count as an exact fit
 KINK_OPTIMALITY = 1e-4  # at a kink no step descends, yet the gradient need not vanish
 SMALLEST_COLUMN = 1e-6  # beside the largest, over the widths; below it a column is rounding noise
@@ -136,7 +136,9 @@ def begin(problem: Problem, settings: Settings, start: Start, guess: Any) -> Sea
 
 
 @jax.jit
-def advance(problem: Problem, settings: Settings, search: Search, trial: Evaluation) -> Search:
+def advance(
+    problem: Problem, settings: Settings, search: Search, trial: Evaluation, guess: Any
+) -> Search:
     """Accept or reject the evaluated trial, apply the stopping rule, and choose the next trial."""
     start, last = search.start, search.found
     chain = jnp.where(problem.box.log, search.trial_values, 1.0)
@@ -156,7 +158,7 @@ def advance(problem: Problem, settings: Settings, search: Search, trial: Evaluat
     measure = optimality(problem, here, trial.loss, gradient, jnp)
     values, loss, measure, jacobian, guess = select(
         descent.accepted,
-        (search.trial_values, trial.loss, measure, jacobian, _guess_of(trial, search)),
+        (search.trial_values, trial.loss, measure, jacobian, guess),
         (last.values, last.loss, last.optimality, last.jacobian, search.guess),
     )
 
@@ -179,10 +181,6 @@ def advance(problem: Problem, settings: Settings, search: Search, trial: Evaluat
     )
 
 
-def _guess_of(trial: Evaluation, search: Search) -> Any:
-    return None if search.guess is None else trial.solution.guess
-
-
 def _snap(point: Array, lower: Array, upper: Array, move: Array) -> Array:
     """Undo the rounding in point + (bound - point), so that a bound is met exactly."""
     slack = 1e-15 * (jnp.abs(point) + jnp.abs(move))
@@ -193,7 +191,9 @@ def step(problem: Problem, settings: Settings, search: Search) -> Search:
     """One evaluation and one update."""
     evaluate = objective.linearize if settings.method.uses_jacobian else objective.differentiate
     trial = evaluate(problem, search.trial_values, search.guess, search.cold)
-    return advance(problem, settings, search, trial)
+    guess = None if search.guess is None else trial.solution.guess
+    # The series stay behind: passing them would cost more than the update.
+    return advance(problem, settings, search, trial._replace(solution=None), guess)
 
 
 def outcome_of(found: Found, settings: Settings) -> Any:
@@ -237,7 +237,10 @@ def minimize(
     while True:
         while outcome_of(found, settings) == Outcome.running:
             search = step(*on_device, search)
-            found, accepted = jax.device_get((search.found, search.descent.accepted))
+            found, accepted = (
+                Found(*map(np.asarray, search.found)),
+                np.asarray(search.descent.accepted),
+            )
             history.append(np.array([found.loss, found.optimality, accepted, *found.values]))
             note = f"loss {found.loss:.6g}, optimality {found.optimality:.1e}"
             monitor.update(stage, {"search": search, "history": history}, len(history), None, note)

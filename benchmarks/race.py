@@ -1,0 +1,62 @@
+"""The best loss so far against time, recorded and drawn."""
+
+import math
+import time
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+CLOSEST_SHOWN = 1e-5
+
+
+class Trace:
+    def __init__(self) -> None:
+        self._began = time.perf_counter()
+        self.times: list[float] = []
+        self.losses: list[float] = []
+
+    def add(self, loss: float) -> None:
+        self.times.append(time.perf_counter() - self._began)
+        self.losses.append(min(float(loss), self.best))
+
+    @property
+    def best(self) -> float:
+        return self.losses[-1] if self.losses else math.inf
+
+    def time_to(self, loss: float) -> float:
+        reached = np.flatnonzero(np.array(self.losses) <= loss)
+        return self.times[reached[0]] if reached.size else math.inf
+
+
+def draw(
+    ours: dict[str, Trace],
+    peers: dict[str, Trace],
+    grids: dict[str, Trace],
+    optimum: float,
+    path: Path,
+) -> None:
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    axes = figure.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
+    groups = (
+        (ours, "hmjax: ", "#0072B2", 2.2),
+        (peers, "estimagic: ", "#D55E00", 1.2),
+        (grids, "", "#555555", 1.2),
+    )
+    styles = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
+    for traces, prefix, color, width in groups:
+        for (name, trace), style in zip(traces.items(), styles, strict=False):
+            excess = np.maximum(np.array(trace.losses) / optimum - 1, CLOSEST_SHOWN)
+            shown = slice(int(np.argmin(excess)) + 1 if excess[-1] <= CLOSEST_SHOWN else None)
+            line = {"color": color, "linewidth": width, "linestyle": style, "label": prefix + name}
+            axes.step(trace.times[shown], excess[shown], where="post", **line)
+    axes.set(
+        title="Estimating health-prices: 7 parameters, 49 moments",
+        xlabel="Seconds, compiling apart",
+        ylabel="Best loss so far over the optimum's, minus 1",
+        ylim=(CLOSEST_SHOWN, 1e3),
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside right center", frameon=False, fontsize=9, handlelength=3)
+    figure.savefig(path, dpi=140)

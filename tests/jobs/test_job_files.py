@@ -1,0 +1,73 @@
+import jax
+import numpy as np
+import pytest
+
+import hmjax
+from hmjax.jobs.document import merge
+from tests import toy
+
+BUILT_IN = {
+    "targets": {
+        "a": {"file": "old.csv", "column": "x", "factor": 0.01, "scale": 0.5},
+        "b": {"value": 1},
+    },
+    "estimate": {"optimizer": "lbfgs", "free": {"p": {}, "q": {}}},
+}
+
+
+def test_a_changed_target_keeps_its_scale_and_the_other_targets_but_not_the_old_unit():
+    merged = merge(BUILT_IN, {"targets": {"a": {"file": "new.csv", "row": "y"}}})
+    assert merged["targets"] == {
+        "a": {"file": "new.csv", "row": "y", "scale": 0.5},
+        "b": {"value": 1},
+    }
+    rescaled = merge(BUILT_IN, {"targets": {"a": {"scale": 2}}})
+    assert rescaled["targets"]["a"] == BUILT_IN["targets"]["a"] | {"scale": 2}
+
+
+def test_a_list_of_free_parameters_replaces_the_built_in_one():
+    merged = merge(BUILT_IN, {"estimate": {"free": {"r": {}}}})
+    assert merged["estimate"] == {"optimizer": "lbfgs", "free": {"r": {}}}
+
+
+def test_paths_are_relative_to_the_job_file_and_missing_years_drop_out(tmp_path):
+    (tmp_path / "data.csv").write_text("year,level\n2002,2.0\n2000,3.0\n2001,n.a.\n")
+    job = hmjax.load(toy.job_file(tmp_path, targets={"level": {"file": "data.csv", "scale": 0.5}}))
+    assert job.moment_names == ["level[2000]", "level[2002]"]
+    assert any("2001" in notice for notice in job.notices)
+    misses = toy.closed_form()[[0, 2]] - [3.0, 2.0]
+    assert job.loss(job.parameters) == pytest.approx(np.sum(misses**2) / 0.25)
+
+
+def test_weights_multiply_squared_misses_and_zero_drops_a_target():
+    share = {"values": {"2000": 0.5}, "scale": 0.1, "weight": 0}
+    level = {"values": {"2000": 2.0}, "scale": 0.5, "weight": 3}
+    job = hmjax.load(toy.job(targets={"level": level, "share": share}))
+    assert job.loss(job.parameters) == pytest.approx(3 * (3.0 - 2.0) ** 2 / 0.25)
+    assert jax.grad(job.loss)(job.parameters).floor == pytest.approx(24)
+
+
+@pytest.mark.parametrize(
+    ("fill", "expected"), [("linear", [1, 1, 2, 3, 3]), ("hold", [1, 1, 1, 3, 3])]
+)
+def test_a_path_is_completed_by_its_rule(fill, expected):
+    cycle = {"values": {"2001": 1, "2003": 3}, "fill": fill}
+    job = hmjax.load(toy.job(parameters={"cycle": cycle}))
+    np.testing.assert_array_equal(job.parameters.cycle[:5], expected)
+
+
+def test_setting_a_free_parameter_holds_it_and_says_so():
+    result = hmjax.estimate(hmjax.load(toy.job(), set={"rate": 0.4}))
+    assert list(result.record["parameters"]) == ["size", "floor"]
+    assert result.record["job"]["parameters"]["rate"] == 0.4
+    assert "rate is held" in result.record["warnings"][0]
+
+
+def test_new_values_and_targets_compile_nothing(caplog):
+    hmjax.estimate(toy.job())
+    with jax.log_compiles():
+        free = toy.FREE | {"rate": {"start": 0.2, "bounds": [0, 1]}}
+        hmjax.estimate(toy.job(toy.NOISY + 1, free=free, parameters={"gain": 2}, seed=5))
+        assert "Compiling" not in caplog.text
+        jax.jit(lambda x: x + 1)(1.0)
+        assert "Compiling" in caplog.text

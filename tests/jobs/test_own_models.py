@@ -1,0 +1,91 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import hmjax
+from tests import toy
+
+DRAWS = 20_000
+
+
+def lognormal(p, key):
+    incomes = jnp.exp(p["mu"] + p["sigma"] * jax.random.normal(key, (DRAWS,)))
+    return {
+        "mean": incomes.mean(),
+        "logs": {"mean": jnp.log(incomes).mean(), "sd": jnp.log(incomes).std()},
+    }
+
+
+def lognormal_job(**sections):
+    return hmjax.load(
+        lognormal,
+        targets={
+            "mean": {"value": np.exp(1 + 0.5**2 / 2), "std_error": 0.02},
+            "logs": {"values": {"sd": 0.5, "mean": 1.0}, "std_error": 0.01},
+        },
+        estimate={
+            "free": {
+                "mu": {"start": 0, "bounds": [-2, 2]},
+                "sigma": {"start": 1, "bounds": [0.1, 2]},
+            }
+        },
+        **sections,
+    )
+
+
+def test_a_plain_function_is_estimated_on_fixed_seeded_draws():
+    first, again, other = (toy.estimates(hmjax.estimate(lognormal_job(seed=s))) for s in (1, 1, 2))
+    np.testing.assert_allclose(first, [1.0, 0.5], atol=4 * 0.5 / np.sqrt(DRAWS))
+    assert list(first) == list(again) != list(other)
+
+
+@pytest.mark.parametrize("command", ["solve", "sensitivity", "counterfactuals", "grid", "check"])
+def test_a_plain_function_gets_every_command_and_a_report(tmp_path, command):
+    job = lognormal_job(parameters={"mu": 1.0, "sigma": 0.5}, scenarios={"equal": {"sigma": 0.0}})
+    result = getattr(hmjax, command)(job, tmp_path)
+    assert result.record["status"] == "converged"
+    assert "lognormal" in (tmp_path / "report.html").read_text()
+    if command == "counterfactuals":
+        assert result.tables["counterfactuals"]["mean"][1] == pytest.approx(np.e)
+
+
+def hidden(p):
+    return {"fine": p["a"] * p["b"], "wrong": p["a"] * jax.lax.stop_gradient(p["b"])}
+
+
+def not_finite(p):
+    return {"fine": p["a"], "root": jnp.sqrt(p["b"] - 2.0)}
+
+
+def not_finite_in_reverse(p):
+    return {"either": jnp.where(p["a"] > 0, p["a"], jnp.sqrt(-p["b"]))}
+
+
+def branching(p):
+    return {"m": p["a"] if p["a"] > 0 else p["b"]}
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (hidden, "the derivative of wrong in b is 0, against 1"),
+        (not_finite, "the derivative of root in"),
+        (not_finite_in_reverse, "reverse mode.* in b is nan"),
+        (branching, r"test_own_models.py, line \d+: TracerBool.*jnp.where"),
+    ],
+)
+def test_check_points_at_the_first_fault(function, message):
+    with pytest.raises(hmjax.HmjaxError, match=message):
+        hmjax.check(hmjax.load(function, parameters={"a": 1.0, "b": 2.0}))
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [("x = 1\ny = z\n", "m.py, line 2: NameError"), ("def f(:\n", "SyntaxError.*m.py, line 1")],
+)
+def test_a_fault_in_a_model_file_is_named_with_its_line(tmp_path, code, message):
+    (tmp_path / "m.py").write_text(code)
+    (tmp_path / "job.toml").write_text('model = "m.py:f"')
+    with pytest.raises(hmjax.InputError, match=message):
+        hmjax.load(tmp_path / "job.toml")

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+import hmjax
+from hmjax.smm.monitor import Monitor
+from hmjax.smm.search import minimize
+from tests import toy
+
+OPTIMIZERS = ["lm", "lbfgs", "adam"]
+
+
+def scipy_optimum(free):
+    bounds = np.transpose([each["bounds"] for each in free.values()])
+    return least_squares(
+        lambda x: (toy.closed_form(*x) - toy.NOISY) / 0.1,
+        [each["start"] for each in free.values()],
+        bounds=bounds,
+        xtol=1e-14,
+        ftol=1e-14,
+        gtol=1e-14,
+    )
+
+
+class Trials(Monitor):
+    def __init__(self):
+        self.values, self.statuses = [], []
+
+    def update(self, stage, state, *progress):
+        self.values.append(np.asarray(state["search"].trial_values))
+        self.statuses.append(int(state["search"].found.trial_status))
+
+
+def search(free, **estimate):
+    job, trials = hmjax.load(toy.job(free=free, estimate=estimate)), Trials()
+    return minimize(job.problem(job.free), job.settings, job.free.start, trials), trials
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_reaches_the_optimum_of_scipy(optimizer):
+    result = hmjax.estimate(toy.job(estimate={"optimizer": optimizer}))
+    reference = scipy_optimum(toy.FREE)
+    np.testing.assert_allclose(toy.estimates(result), reference.x, rtol=1e-5)
+    assert result.record["loss"] == pytest.approx(2 * reference.cost, rel=1e-10)
+    assert result.record["diagnostics"]["projected_gradient"] <= 1e-7
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+@pytest.mark.parametrize(
+    "binding",
+    [
+        {"rate": {"start": 0.8, "bounds": [0.5, 1.2]}},
+        {"size": {"start": 1.0, "bounds": [0.1, 1.3], "log": True}},
+    ],
+)
+def test_no_trial_leaves_the_bounds_and_a_binding_one_is_met_exactly(optimizer, binding):
+    free = toy.FREE | binding
+    minimum, trials = search(free, optimizer=optimizer)
+    lower, upper = np.transpose([each["bounds"] for each in free.values()])
+    assert minimum.outcome.name == "converged"
+    assert np.all((lower <= trials.values) & (trials.values <= upper))
+    assert np.sum((minimum.values == lower) | (minimum.values == upper)) == 1
+    np.testing.assert_allclose(minimum.values, scipy_optimum(free).x, rtol=1e-5)
+
+
+def test_a_trial_without_a_solution_is_a_rejected_step():
+    free = toy.FREE | {
+        "size": {"start": 0.1, "bounds": [0.1, 10], "log": True},
+        "rate": {"start": 1.49, "bounds": [0.01, 300]},
+        "floor": {"start": 2.5, "bounds": [-2, 3]},
+    }
+    minimum, trials = search(free)
+    assert any(trials.statuses)
+    np.testing.assert_allclose(minimum.values, scipy_optimum(toy.FREE).x, rtol=1e-5)
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_an_optimum_beyond_the_solvable_region_is_not_reported_as_converged(optimizer):
+    job = toy.job(toy.closed_form(rate=2.5), estimate={"optimizer": optimizer, "max_steps": 400})
+    with pytest.raises(hmjax.SolveError, match=r"No convergence.*projected gradient"):
+        hmjax.estimate(job)
+
+
+@pytest.mark.parametrize("optimizer", ["lm", "lbfgs"])
+@pytest.mark.parametrize("scale", [1e-6, 1.0, 1e8])
+def test_exact_targets_give_back_their_parameters_whatever_the_scale(optimizer, scale):
+    data = toy.closed_form(3.0, 0.2, -0.5)
+    job = toy.job(data, target={"scale": scale}, estimate={"optimizer": optimizer})
+    np.testing.assert_allclose(toy.estimates(hmjax.estimate(job)), [3.0, 0.2, -0.5], rtol=1e-7)
+
+
+def test_parameters_need_no_bounds():
+    free = {"size": {"start": 1.0}, "rate": {"start": 0.5}, "floor": {}}
+    result = hmjax.estimate(toy.job(free=free))
+    np.testing.assert_allclose(toy.estimates(result), scipy_optimum(toy.FREE).x, rtol=1e-5)
