@@ -101,7 +101,8 @@ def search(par: MedicalParameters, cash: Array, price: Array) -> Array:
 
     def judge(rise: Array) -> tuple[Array, Array]:
         trial = plan(par, cash, price, rise)
-        return trial.gain, trial.utility
+        # Spending everything never gains, though for the very rich rounding may leave enough to.
+        return jnp.where(rise < most * (1 - 1e-12), trial.gain, -1.0), trial.utility
 
     regimes = jnp.stack([turn * NODES, turn + (most - turn) * NODES])
     peaks = jax.vmap(partial(last_fall, judge))(regimes)

@@ -131,12 +131,13 @@ def _imbalance(par: MedicalParameters) -> Array:
 def checks(par: MedicalParameters, history: History, found: Array, year: Axis) -> tuple[Check, ...]:
     plan, supply = history.plan, history.market.health.output
     # Demand is a difference of two investments, so its rounding error is a share of their level.
-    investment = supply + household.free_investment(par) + plan.basic**par.zeta
+    investment = plan.modern + supply + household.free_investment(par) + plan.basic**par.zeta
+    unwanted = history.opened & (plan.modern == 0)
     blank = "The path stands, and balanced_growth is left blank."
     return (
         Check(
             "The market for modern health care does not clear",
-            jnp.where(history.opened & (plan.modern == 0), -1, (plan.modern - supply) / investment),
+            jnp.where(unwanted, -1, (plan.modern - supply) / investment),
             year,
             tolerance=TOLERANCE,
             remedy="Where poor households leap from buying no modern care to buying much, no "
