@@ -82,6 +82,9 @@ def shapley(result: Result) -> View:
     table = result.tables["shapley"]
     columns = [Column("factor", [plain(each) for each in table["factor"].unique()], False)]
     for outcome, own in table.groupby("outcome", sort=False):
+        numbers = own.iloc[:, 2:]
+        rounding = numbers.abs() < 1e-13 * own["contribution"].abs().max()
+        own = own.iloc[:, :2].join(numbers.mask(rounding, 0.0))
         cells = tabulate(own, 2)[2].cells
         errors = [number(each, 2) for each in own.get("std_error", ())]
         columns.append(

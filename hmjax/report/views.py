@@ -93,20 +93,22 @@ def view(
     Counterfactuals carry their standard errors, or else their `intervals`, in each cell.
     """
     table, about = result.tables[name], result.record["tables"][name]
+    title = plain(about["title"])
     keys, order = _keys(result, name), "first"
     if name == "scalars":
         table = table.T.set_axis(["value"], axis=1).rename_axis("series").reset_index()
     length = len(table)
     if name == "grid":
         table, order = table.loc[table["loss"].nsmallest(rows).index], "best"
+        title = "The best points of the grid"
     table = table.head(rows)
 
     banded = _banded(result, name)
     ends = [f"{outcome}_{end}" for outcome in banded for end in BAND]
     kept = table.drop(columns=ends) if ends else table
     shown = [
-        _with_band(table, str(title), intervals) if title in banded else column
-        for title, column in zip(kept, tabulate(kept.iloc[:, :columns], keys), strict=False)
+        _with_band(table, str(head), intervals) if head in banded else column
+        for head, column in zip(kept, tabulate(kept.iloc[:, :columns], keys), strict=False)
     ]
     cuts = [f"the {order} {len(table):,} of {length:,} rows"] * (len(table) < length)
     cuts += [f"the first {columns} of {kept.shape[1]:,} columns"] * (kept.shape[1] > columns)
@@ -115,7 +117,7 @@ def view(
         "Standard errors are in parentheses." if banded and not intervals else "",
         about["note"],
     )
-    return View(plain(about["title"]), shown, keys, plain(note), name)
+    return View(title, shown, keys, plain(note), name)
 
 
 def _keys(result: Result, name: str) -> int:

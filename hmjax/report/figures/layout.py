@@ -16,13 +16,13 @@ from hmjax.report.text import plain, sentences
 
 # Lengths are in inches.
 PAGE = 6.5
-LINE = 0.15  # of text
+LINE = 0.155  # of text
 TICK = 0.11  # a tick and the gap to its label
 GAP = 0.14
-KEY = 0.56  # a legend entry without its text
-LONGEST_LABEL = 1.7
+KEY = 0.61  # a legend entry without its text
+LONGEST_LABEL = 2.2
 ROW = 0.16  # of a bar chart
-MOST_ROW_LABELS = 60
+MOST_ROW_LABELS = 50
 PANELS_ON_A_PAGE, MOST_PAGES = 12, 3
 MODEL, DATA, UNFITTED = "Model", "Data", "Data, not fitted"
 
@@ -54,7 +54,7 @@ class Drawing:
     title: str
     panels: Sequence[Panel]
     caption: str = ""
-    shared_rows: bool = False  # only the first panel shows the labels down the side
+    shared_rows: bool = False  # only the panels on the left show the labels down the side
 
     def figure(self) -> PaperFigure:
         with style.styled():
@@ -83,7 +83,7 @@ class _Legend:
         self.columns = max(1, len(widths) if one_row else int(width // max(widths, default=1)))
         lines = [text.count("\n") + 1 for text in self.labels]
         tallest = max(sum(part) for part in np.array_split(lines, self.columns))
-        self.height = 0.175 * tallest + 0.06 if lines else 0.0
+        self.height = 0.19 * tallest + 0.06 if lines else 0.0
 
     def place(self, owner: Any, x: float, y: float, where: str) -> None:
         if self.entries:
@@ -99,14 +99,17 @@ class _Legend:
 class _Cell:
     """A drawn panel, with the room that its labels need on each side."""
 
-    def __init__(self, figure: PaperFigure, panel: Panel, width: float, labelled: bool) -> None:
+    def __init__(self, figure: PaperFigure, panel: Panel, room: float) -> None:
+        """`room` is the width for labels down the side; 0 leaves them out."""
         self.panel, self.axes = panel, figure.add_axes((0, 0, 1, 1))
         axes = self.axes
         panel.draw(axes)
         self.entries = _entries(axes)
+        for axis in (axes.xaxis, axes.yaxis):  # a locator also says when a range is empty
+            axis.set_major_locator(FewTicks(5))
+        axes.autoscale_view()
         if panel.rows:
-            room = min(LONGEST_LABEL, 0.5 * width)
-            side = _name(axes.yaxis, panel.rows if labelled else (), MOST_ROW_LABELS, room)
+            side = _name(axes.yaxis, panel.rows if room else (), MOST_ROW_LABELS, room)
             axes.set_ylim(len(panel.rows) - 0.5, -0.5)
         else:
             side = _number(axes.yaxis, 5)
@@ -174,27 +177,37 @@ def _number(axis: Axis, most: int, whole: bool = False) -> list[str]:
 
 def _across(drawing: Drawing) -> int:
     count = len(drawing.panels)
-    if count <= 2 or count == 4 or any(panel.rows for panel in drawing.panels):
+    own_rows = any(panel.rows for panel in drawing.panels) and not drawing.shared_rows
+    if count <= 2 or count == 4 or own_rows:
         return min(count, 2)
     return 3
+
+
+def _shared_entries(cells: list[_Cell]) -> dict[str, Any]:
+    """One legend for all panels, if they agree on it. The model may be both a line and a mark."""
+    if len({tuple(k for k in c.entries if k not in (MODEL, DATA, UNFITTED)) for c in cells}) > 1:
+        return {}
+    shared = {name: artist for cell in cells for name, artist in cell.entries.items()}
+    if MODEL in shared:
+        by_kind = {bool(c.panel.rows): c.entries[MODEL] for c in cells if MODEL in c.entries}
+        shared[MODEL] = tuple(by_kind.values())
+    return shared
 
 
 def _compose(drawing: Drawing) -> PaperFigure:
     figure, across = PaperFigure(), _across(drawing)
     page = PAGE if across > 1 or drawing.panels[0].rows else 0.65 * PAGE
-    pitch = page / across
-    cells = [
-        _Cell(figure, panel, pitch, labelled=not (drawing.shared_rows and position))
-        for position, panel in enumerate(drawing.panels)
-    ]
+    rooms = [min(LONGEST_LABEL, 0.5 * page / across)] * across
+    if drawing.shared_rows:
+        rooms = [LONGEST_LABEL] + [0.0] * (across - 1)
+    cells = [_Cell(figure, panel, rooms[i % across]) for i, panel in enumerate(drawing.panels)]
     lefts = [max(cell.left for cell in cells[i::across]) + 0.04 for i in range(across)]
     rights = [max(cell.panel.right for cell in cells[i::across]) + GAP for i in range(across)]
     rights[-1] += 0.12  # the last label on the foot hangs over
     width = (page - sum(lefts) - sum(rights)) / across
     starts = np.cumsum(lefts) + np.cumsum([0, *rights[:-1]]) + width * np.arange(across)
 
-    own = {tuple(k for k in cell.entries if k not in (MODEL, DATA, UNFITTED)) for cell in cells}
-    shared = {k: v for cell in cells for k, v in cell.entries.items()} if len(own) == 1 else {}
+    shared = _shared_entries(cells)
     common = _Legend(shared, page - 0.2)
     legends = []
     for position, cell in enumerate(cells):

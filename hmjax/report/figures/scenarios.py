@@ -1,6 +1,7 @@
 """Counterfactuals: outcomes with their bands, paths, and the Shapley decomposition."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,9 +11,9 @@ from hmjax.report.figures.marks import band_of, bars, positions
 from hmjax.report.figures.series import leading_paths, path_panel
 from hmjax.report.figures.style import line_style
 from hmjax.report.result import Result
-from hmjax.report.text import sentences
+from hmjax.report.text import sentences, words
 
-MOST_OUTCOMES = 6
+MOST_OUTCOMES = 9
 MOST_BARS = 30
 MOST_PATHS = 4
 MOST_LINES = 14
@@ -27,11 +28,14 @@ def drawings(result: Result) -> Iterator[Drawing]:
     if "shapley" in result.tables:
         table = result.tables["shapley"]
         panels = [
-            bars(name, "contribution", own["factor"], {"": own["contribution"]}, band_of(own))
+            bars(
+                words(name), "contribution", own["factor"], {"": own["contribution"]}, band_of(own)
+            )
             for name, own in table.groupby("outcome", sort=False)
         ]
         title, caption = "What each factor contributes", BANDS * ("lower" in table)
-        yield from Drawing("shapley", "Shapley decomposition", title, panels, caption).pages()
+        section = "Shapley decomposition"
+        yield from Drawing("shapley", section, title, panels, caption, shared_rows=True).pages()
 
 
 def _outcomes(result: Result) -> Drawing:
@@ -39,7 +43,13 @@ def _outcomes(result: Result) -> Drawing:
     table = whole.head(MOST_BARS)
     rows = table["scenario"].where(table["status"] == "ok", table["scenario"] + " (no solution)")
     panels = [
-        bars(name, "value", rows, {"": table[name].to_numpy(float)}, band_of(table, f"{name}_"))
+        bars(
+            words(name),
+            "value",
+            rows,
+            {"": table[name].to_numpy(float)},
+            band_of(table, f"{name}_"),
+        )
         for name in outcomes[:MOST_OUTCOMES]
     ]
     caption = sentences(
@@ -47,7 +57,8 @@ def _outcomes(result: Result) -> Drawing:
         f"The first {len(panels)} of {len(outcomes)} outcomes." * (len(panels) < len(outcomes)),
         f"The first {len(table)} of {len(whole)} scenarios." * (len(table) < len(whole)),
     )
-    return Drawing("counterfactuals", "Counterfactuals", "Outcomes by scenario", panels, caption)
+    title = "Outcomes by scenario"
+    return Drawing("counterfactuals", "Counterfactuals", title, panels, caption, shared_rows=True)
 
 
 def _paths(result: Result) -> Drawing:
@@ -60,7 +71,7 @@ def _paths(result: Result) -> Drawing:
     def panel(name: str) -> Panel:
         def draw(axes: Axes) -> None:
             for position, (scenario, own) in enumerate(scenarios[:MOST_LINES]):
-                look = line_style(position - 1) | {"linewidth": 1.1}
+                look: dict[str, Any] = line_style(position - 1) | {"linewidth": 1.1}
                 if not position:
                     look = {"color": "0.65", "linewidth": 3}
                 axes.plot(x[own.index], own[name], **look, **keyed(scenario))

@@ -42,7 +42,7 @@ def drawings(result: Result) -> Iterator[Drawing]:
     yield _heat_map("sensitivity_to_moments", MOMENTS, title, by_moment, moved)
     title = "Elasticities of the moments in the free parameters"
     yield _heat_map("elasticities", MOMENTS, title, forms("elasticities", {"": ""}), "elasticity")
-    measures = {"_noise": "Elasticity in its variance", "_removal": "Rise if it is dropped"}
+    measures = {"_noise": "Elasticity in its variance", "_removal": "Relative rise if dropped"}
     title = "Informativeness: what each moment does to each estimate's variance"
     informative = forms("informativeness", measures)
     yield _heat_map("informativeness", MOMENTS, title, informative, "", same_scale=False)
@@ -86,8 +86,7 @@ def _heat_map(
 
     def panel(form: str, with_bar: bool) -> Panel:
         table = forms[form].iloc[rows]
-        reach = (together if same_scale else table).abs().max(axis=None)
-        reach = reach if reach > 0 else 1.0
+        reach, clipped = _colour_scale(together if same_scale else forms[form])
 
         def draw(axes: Axes) -> None:
             mesh = axes.pcolormesh(
@@ -99,7 +98,7 @@ def _heat_map(
                 vmax=reach,
             )
             if with_bar:
-                _colour_bar(axes, mesh, unit, len(table))
+                _colour_bar(axes, mesh, unit, len(table), clipped)
 
         labels = {"rows": table.index.tolist(), "columns": table.columns.tolist()}
         return Panel(draw, form, "free parameter", right=0.8 * with_bar, **labels)
@@ -108,16 +107,29 @@ def _heat_map(
     panels = [panel(form, form == last or not same_scale) for form in forms if len(rows)]
     caption = sentences(
         f"The {len(rows)} of {len(together):,} rows with the largest entries." * many,
+        "Where a scale ends in arrows, a few entries lie beyond it."
+        * any(_colour_scale(each)[1] for each in ([together] if same_scale else forms.values())),
         "Grey cells are undefined." * bool(together.iloc[rows].isna().any(axis=None)),
     )
     return Drawing(name, section, title, panels, caption, shared_rows=True)
 
 
-def _colour_bar(axes: Axes, mesh: QuadMesh, unit: str, rows: int) -> None:
+def _colour_scale(table: pd.DataFrame) -> tuple[float, bool]:
+    """Where the scale ends, and whether it leaves out a few entries that would pale the rest."""
+    sizes = np.abs(table.to_numpy())
+    sizes = sizes[sizes > 0]
+    if not sizes.size:
+        return 1.0, False
+    most = float(np.quantile(sizes, 0.98, method="higher"))
+    return (most, True) if sizes.max() > 4 * most else (sizes.max(), False)
+
+
+def _colour_bar(axes: Axes, mesh: QuadMesh, unit: str, rows: int, clipped: bool) -> None:
     share = min(1.0, 14 / rows)
     side = axes.inset_axes((1.03, 1 - share, 0.04, share))
     ticks = FewTicks(4 if rows > 3 else 2)
-    bar = axes.figure.colorbar(mesh, cax=side, ticks=ticks, format=Numbers())
+    extend = "both" if clipped else "neither"
+    bar = axes.figure.colorbar(mesh, cax=side, ticks=ticks, format=Numbers(), extend=extend)
     bar.set_label(unit if rows > 7 else "")
 
 

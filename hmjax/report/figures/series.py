@@ -105,7 +105,7 @@ class Source:
         """One for each series, except that many single numbers share one for each unit."""
         scalars = [name for name in names if not self.about[name]["axes"]]
         if len(scalars) <= MOST_SCALAR_PANELS:
-            return self.panels(names)
+            return sorted(self.panels(names), key=lambda panel: bool(panel.rows))
         by_unit: dict[str, list[str]] = {}
         for name in scalars:
             by_unit.setdefault(self.about[name]["unit"], []).append(name)

@@ -21,8 +21,9 @@ BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#777777"
 COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "black")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (2.2, 2.2)))
 MARKERS = "osD^vPX"
-SIZE, TITLE_SIZE = 8, 9  # points
-FONT = "DejaVu Sans"
+SIZE, TITLE_SIZE = 9, 10  # points
+# Like Times, shipped with matplotlib, and three times quicker to embed in a PDF than its default.
+FONT = "STIXGeneral"
 DPI = 200
 SETTINGS: dict[Any, Any] = {
     "font.family": FONT,
@@ -68,6 +69,11 @@ class PaperFigure(Figure):
     def png(self, dpi: int = DPI) -> bytes:
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 1})
+        return buffer.getvalue()
+
+    def pdf(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="pdf", metadata={"CreationDate": None})
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -148,7 +154,7 @@ class FewTicks(ticker.Locator):
             if not (np.isfinite([v0, v1]).all() and v1 > 0):
                 return 1.0, 10.0
         # Variation at the level of rounding is drawn as the constant that it is.
-        if abs(v1 - v0) <= 1e-9 * abs(v1):
+        if abs(v1 - v0) <= 1e-7 * abs(v1):
             v1 = v0
         return super().nonsingular(v0, v1)
 

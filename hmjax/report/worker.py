@@ -1,0 +1,115 @@
+"""Figures from a second process, which loads matplotlib while the first is still solving.
+
+It only saves time: whatever goes wrong in it, the figures are drawn in this process instead.
+Pickles pass only through the pipes between the two, never through a file.
+"""
+
+import contextlib
+import functools
+import gc
+import multiprocessing
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextvars import ContextVar
+from typing import TYPE_CHECKING
+
+from hmjax.report.pictures import Picture, draw, picture
+
+if TYPE_CHECKING:  # pandas can wait until the worker is on its way
+    from hmjax.report.figures.layout import Drawing
+    from hmjax.report.result import Result
+
+MOST_FORKS = 4
+_waiting: ContextVar["subprocess.Popen[bytes] | None"] = ContextVar("worker", default=None)
+_drawings: list["Drawing"] = []  # forks inherit these, which cannot be pickled
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def drawing_ahead() -> Iterator[None]:
+    """Have a worker ready for the first report written within, if there is a core for it."""
+    worker = None
+    if _cores() > 1:
+        with contextlib.suppress(OSError):
+            worker = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.serve()"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # so that it can fork safely
+            )
+    token = _waiting.set(worker)
+    try:
+        yield
+    finally:
+        _waiting.reset(token)
+        if worker:
+            with contextlib.suppress(OSError), worker:
+                worker.kill()
+
+
+def start_pictures(result: "Result") -> Callable[[], list[Picture]]:
+    """Hand the result to the worker, if there is one. The function returned gives the figures."""
+    here = functools.partial(draw, result)
+    worker = _waiting.get()
+    _waiting.set(None)
+    if not (worker and worker.stdin and (answer := worker.stdout)):
+        return here
+    try:
+        pickle.dump(result, worker.stdin, pickle.HIGHEST_PROTOCOL)
+        worker.stdin.flush()
+    except OSError:
+        return here
+
+    def collect() -> list[Picture]:
+        try:
+            return list(pickle.load(answer))
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return here()
+
+    return collect
+
+
+def _picture_at(position: int) -> Picture:
+    return picture(_drawings[position])
+
+
+def serve() -> None:
+    """Draw one result. If the parent dies first, its pipe closes and this ends too."""
+    answer, sys.stdout = sys.stdout.buffer, sys.stderr
+    gc.disable()
+    from hmjax.report.figures import drawings
+    from hmjax.report.figures.layout import Drawing, Panel
+
+    picture(Drawing("", "", "", [Panel(lambda axes: None)]))  # loads the backends and the font
+    _drawings.extend(drawings(pickle.load(sys.stdin.buffer)))
+    largest_first = sorted(range(len(_drawings)), key=lambda at: -len(_drawings[at].panels))
+    forks = min(_cores(), MOST_FORKS, len(_drawings))
+    if forks > 1 and sys.platform == "linux":
+        with ProcessPoolExecutor(
+            forks, multiprocessing.get_context("fork"), _die_with_parent
+        ) as pool:
+            drawn = dict(zip(largest_first, pool.map(_picture_at, largest_first), strict=True))
+    else:
+        drawn = {position: _picture_at(position) for position in largest_first}
+    pickle.dump([drawn[position] for position in sorted(drawn)], answer)
+    answer.flush()
+
+
+def _die_with_parent() -> None:
+    """A fork would otherwise wait for ever on the queue of a worker that was killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
