@@ -13,8 +13,6 @@ from hmjax.models.health_prices.firms import Production, health_sales, produce
 from hmjax.models.health_prices.household import Life, Outlook, Plan, preceding
 from hmjax.models.health_prices.parameters import AGE, WORKING_AGES, HealthPricesParameters
 from hmjax.models.health_prices.solver import (
-    Bordered,
-    Dense,
     Economy,
     Point,
     Search,
@@ -25,6 +23,7 @@ from hmjax.numerics.life_table import survivorship
 
 STEADY_STATE_STEPS = 40
 PERIOD_STEPS = 30
+LARGEST_TREND = 0.2
 
 AGES = np.arange(len(AGE))
 WORKS = AGES < WORKING_AGES
@@ -206,6 +205,20 @@ class Transition(NamedTuple):
     guess: Guess
 
 
+class Carried(NamedTuple):
+    """What one period hands to the next."""
+
+    state: State
+    point: Point
+    surprise: Point  # how much more the unknowns moved than the guess foretold
+    solved: Array
+
+
+def _trend(change: Array, expected: Array) -> Array:
+    """A surprise is expected to repeat, as far as it is small enough to be a trend."""
+    return jnp.clip(change - expected, -LARGEST_TREND, LARGEST_TREND)
+
+
 def cold_guess(periods: int) -> Guess:
     savings = np.interp(AGES, [0, 2, WORKING_AGES - 1, AGES[-1]], [0, 0, 1.5, 0])
     plan = Plan(jnp.zeros(len(AGES)), jnp.asarray(-2.0 * (AGES[-1] > AGES)), jnp.asarray(savings))
@@ -219,17 +232,17 @@ def cold_guess(periods: int) -> Guess:
 def solve_transition(p: HealthPricesParameters, paths: Drivers, guess: Guess) -> Transition:
     """Solve each period in turn. After one that fails, no more are attempted."""
     economy = SteadyState(p, jax.tree.map(lambda path: path[0], paths))
-    steady = search(Dense, economy, guess.steady_state, STEADY_STATE_STEPS)
+    steady = search(economy, guess.steady_state, STEADY_STATE_STEPS)
     first_state, _ = economy.state(differentiable(economy, steady))
 
     def advance(
-        carried: tuple[State, Point, Array], given: tuple[Drivers, Array, Point]
-    ) -> tuple[tuple[State, Point, Array], tuple[Record, Search, Point]]:
-        state, previous, solved = carried
-        drivers, next_entrants, change = given
+        carried: Carried, given: tuple[Drivers, Array, Point]
+    ) -> tuple[Carried, tuple[Record, Search, Point]]:
+        state, previous, surprise, solved = carried
+        drivers, next_entrants, expected = given
         period = Period(p, drivers, state)
-        start = jax.tree.map(jnp.add, previous, change)
-        found = search(Bordered, period, start, jnp.where(solved, PERIOD_STEPS, 1))
+        start = jax.tree.map(lambda *terms: sum(terms), previous, expected, surprise)
+        found = search(period, start, jnp.where(solved, PERIOD_STEPS, 1))
         point = differentiable(period, found)
 
         outlook, _ = period.outlook_by_age(point.aggregates)
@@ -239,10 +252,13 @@ def solve_transition(p: HealthPricesParameters, paths: Drivers, guess: Guess) ->
         following = next_state(state.population, life.survival, savings, next_entrants)
         record = Record(state, prices, jnp.exp(point.aggregates[0]), outlook, life)
         change = jax.tree.map(jnp.subtract, found.point, previous)
-        return (following, found.point, solved & found.converged), (record, found, change)
+        surprise = jax.tree.map(_trend, change, expected)
+        carried = Carried(following, found.point, surprise, solved & found.converged)
+        return carried, (record, found, change)
 
     plans = jax.tree.map(lambda by_age: by_age[PLANNED_AGE], steady.point.plan)
-    first = (first_state, Point(plans, steady.point.aggregates[:1]), steady.converged)
+    point = Point(plans, steady.point.aggregates[:1])
+    first = Carried(first_state, point, jax.tree.map(jnp.zeros_like, point), steady.converged)
     given = (paths, jnp.roll(paths.entrants, -1), guess.changes)
     _, (records, periods, changes) = lax.scan(advance, first, given)
     return Transition(records, steady, periods, Guess(steady.point, changes))

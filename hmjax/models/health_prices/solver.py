@@ -5,15 +5,13 @@ The last step's factorisation also serves the implicit function theorem, so it i
 """
 
 import abc
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
-from jax.scipy.linalg import lu_factor, lu_solve
 
 from hmjax.models.health_prices import household
 from hmjax.models.health_prices.household import Life, Outlook, Plan
@@ -45,82 +43,89 @@ class Economy(eqx.Module):
         return Point(household.conditions(outlook, point.plan), self.excess(point))
 
 
-def _on_vectors(function: Callable[[Point], Point], like: Point) -> Callable[[Array], Array]:
-    unravel = ravel_pytree(like)[1]
-    return lambda vector: ravel_pytree(function(unravel(vector)))[0]
-
-
-class Dense(NamedTuple):
-    """The linear system of any small economy, factorised."""
-
-    misses: Point
-    factors: tuple[Array, Array]
-
-    @classmethod
-    def at(cls, economy: Economy, point: Point) -> tuple["Dense", Point]:
-        """The system, and the Newton step to subtract."""
-        vector, unravel = ravel_pytree(point)
-        misses = _on_vectors(economy.misses, point)
-        jacobian, miss = jax.jacfwd(lambda x: (misses(x),) * 2, has_aux=True)(vector)
-        system = cls(unravel(miss), lu_factor(jacobian))
-        return system, system.solve(system.misses)
-
-    def solve(self, target: Point) -> Point:
-        vector, unravel = ravel_pytree(target)
-        return unravel(lu_solve(self.factors, vector))
-
-
-class Bordered(NamedTuple):
-    """The linear system of many plans and one market, which sees only their health spending."""
+class System(NamedTuple):
+    """An economy's equations at one point, linearised, with the plans eliminated."""
 
     misses: Point
     life: Life
     pivots: Array
     slopes: Slopes
-    response: Plan  # minus the change of plans per unit of the aggregate
-    demand_weights: Array
-    market_slope: Array
+    responses: Plan  # minus the change of plans per unit of each aggregate, along the second axis
+    inverse: Array  # of the derivative of the excesses in the aggregates, as plans respond
 
-    @classmethod
-    def at(cls, economy: Economy, point: Point) -> tuple["Bordered", Point]:
-        """The system, and the Newton step to subtract."""
-        plan, aggregates = point
-        (outlook, misses), (_, by_aggregate) = jax.jvp(
-            lambda x: (o := economy.outlook(x), household.conditions(o, plan)),
-            (aggregates,),
-            (jnp.ones(1),),
-        )
-        excess, gradient = jax.value_and_grad(lambda x: economy.excess(x)[0])(point)
-        weights = gradient.plan.log_spending
 
-        at_point = slopes(outlook, plan)
-        targets = jax.tree.map(lambda *pair: jnp.stack(pair), misses, by_aggregate)
-        changes, pivots = jax.vmap(sweep, (None, 0), (0, None))(at_point, targets)
-        direct, response = (Plan(*(each[i] for each in changes)) for i in range(2))
-        system = cls(
-            Point(misses, excess[None]),
-            household.live(outlook, plan),
-            pivots,
-            at_point,
-            response,
-            weights,
-            gradient.aggregates - jnp.sum(weights * response.log_spending),
-        )
-        return system, system._clear(direct, excess[None])
+def _invert(matrix: Array) -> Array:
+    """Gauss-Jordan elimination: a call to LAPACK would keep XLA from compiling the loop whole.
 
-    def _clear(self, direct: Plan, excess: Array) -> Point:
-        change = (excess - jnp.sum(self.demand_weights * direct.log_spending)) / self.market_slope
-        return Point(jax.tree.map(lambda a, b: a - change * b, direct, self.response), change)
+    Each equation leans on its own aggregate, so rows need no exchange.
+    """
+    size = len(matrix)
+    if size == 1:
+        return 1 / matrix
 
-    def solve(self, target: Point) -> Point:
-        return self._clear(sweep(self.slopes, target.plan)[0], target.aggregates)
+    def eliminate(both: Array, unit: Array) -> tuple[Array, None]:
+        row, column = jnp.sum(both * unit[:, None], axis=0), jnp.sum(both[:, :size] * unit, axis=1)
+        return both - jnp.outer((column - unit) / jnp.sum(column * unit), row), None
+
+    return lax.scan(eliminate, jnp.hstack([matrix, jnp.eye(size)]), jnp.eye(size))[0][:, size:]
+
+
+def _clear(system: System, direct: Plan, excess: Array) -> Point:
+    """Add to the `direct` change of plans the change of aggregates that accounts for `excess`."""
+    change = jnp.sum(system.inverse * excess, axis=1)
+
+    def total(own: Array, responses: Array) -> Array:
+        return own - sum(change[i] * responses[:, i] for i in range(len(change)))
+
+    return Point(jax.tree.map(total, direct, system.responses), change)
+
+
+@jax.jit
+def _linearize(economy: Economy, point: Point) -> tuple[System, Point]:
+    """The system at `point`, and the Newton step to subtract from it."""
+    plan, aggregates = point
+    size = len(aggregates)
+
+    def respond(aggregates: Array) -> tuple[Plan, Outlook]:
+        outlook = economy.outlook(aggregates)
+        return household.conditions(outlook, plan), outlook
+
+    def along(direction: Array) -> tuple[Plan, Plan, Outlook]:
+        return jax.jvp(respond, (aggregates,), (direction,), has_aux=True)
+
+    misses, by_aggregate, outlook = jax.vmap(along, out_axes=(None, 1, None))(jnp.eye(size))
+    targets = jax.tree.map(lambda a, b: jnp.concatenate([a[:, None], b], 1), misses, by_aggregate)
+    at_point = slopes(outlook, plan)
+    changes, pivots = jax.vmap(sweep, (None, 1), (1, None))(at_point, targets)
+    excess, effects = jax.vmap(
+        lambda change: jax.jvp(economy.excess, (point,), (change,)), 1, (None, 1)
+    )(Point(changes, -jnp.eye(size, size + 1, 1)))
+
+    system = System(
+        misses=Point(misses, excess),
+        life=household.live(outlook, plan),
+        pivots=pivots,
+        slopes=at_point,
+        responses=Plan(*(each[:, 1:] for each in changes)),
+        inverse=_invert(-effects[:, 1:]),
+    )
+    return system, _clear(system, Plan(*(each[:, 0] for each in changes)), excess - effects[:, 0])
+
+
+@jax.jit
+def _solve(economy: Economy, point: Point, system: System, target: Point) -> Point:
+    """The change of `point` that moves its misses by `target`."""
+    direct, _ = sweep(system.slopes, target.plan)
+    change = Point(direct, jnp.zeros_like(point.aggregates))
+    _, effect = jax.jvp(economy.excess, (point,), (change,))
+    return _clear(system, direct, target.aggregates - effect)
 
 
 class Search(NamedTuple):
     """`point` is always finite. `system` describes the point one step before it."""
 
     point: Point
-    system: Any
+    system: System
     steps: Array
     converged: Array
 
@@ -136,16 +141,13 @@ def _largest(misses: Point) -> Array:
     return jnp.maximum(jnp.max(plan), jnp.max(jnp.abs(misses.aggregates)))
 
 
-def search(
-    method: type[Dense | Bordered], economy: Economy, start: Point, max_steps: Array | int
-) -> Search:
+def search(economy: Economy, start: Point, max_steps: Array | int) -> Search:
     """Iterate from `start`, outside differentiation, for at least one step."""
     economy, start = lax.stop_gradient((economy, start))
-    linearize = jax.jit(method.at)
 
     def advance(state: tuple[Search, Array]) -> tuple[Search, Array]:
         point, _, steps, _ = state[0]
-        system, step = linearize(economy, point)
+        system, step = _linearize(economy, point)
         length = _length(step)
         hopeful = length < HOPELESS_STEP
         share = jnp.minimum(1.0, LONGEST_STEP / length)
@@ -154,7 +156,7 @@ def search(
         unfinished = hopeful & ~converged & (steps + 1 < max_steps)
         return Search(moved, system, steps + 1, converged), unfinished
 
-    blank = jax.tree.map(jnp.zeros_like, linearize.eval_shape(economy, start)[0])
+    blank = jax.tree.map(jnp.zeros_like, _linearize.eval_shape(economy, start)[0])
     first = Search(start, blank, jnp.int32(0), jnp.bool_(False))
     return lax.while_loop(lambda state: state[1], advance, (first, jnp.bool_(True)))[0]
 
@@ -176,10 +178,17 @@ def _implicit_derivative(primals: tuple[Economy, Search], tangents: tuple) -> tu
     moving, fixed = eqx.partition(economy, moves)
     _, drift = jax.jvp(lambda each: eqx.combine(each, fixed).misses(root), (moving,), tangents[:1])
 
-    vector, unravel = ravel_pytree(root)
-    solve = _on_vectors(found.system.solve, root)
+    # On one vector, since JAX cannot transpose this solve if a part of its right side is constant.
+    unravel = ravel_pytree(root)[1]
+
+    def apply(change: Array) -> Array:
+        return ravel_pytree(jax.jvp(economy.misses, (root,), (unravel(change),))[1])[0]
+
+    def solve(target: Array) -> Array:
+        return ravel_pytree(_solve(economy, root, found.system, unravel(target)))[0]
+
     change = lax.custom_linear_solve(
-        lambda change: jax.jvp(_on_vectors(economy.misses, root), (vector,), (change,))[1],
+        apply,
         -ravel_pytree(drift)[0],
         solve=lambda _, target: solve(target),
         transpose_solve=lambda _, target: jax.vjp(solve, target)[1](target)[0],

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from hmjax.models.health_prices import household
-from hmjax.models.health_prices.household import Outlook, Plan, following, preceding
+from hmjax.models.health_prices.household import Outlook, Plan, following
 
 
 class Slopes(NamedTuple):
@@ -83,9 +83,8 @@ def _eliminate(
     euler = euler + jnp.where(s.at_limit, 0.0, s.survival_effect * y_level - next_x.level)
 
     pivot = euler_a * budget_x + euler_x * budget_a
-    inverse = 1 / pivot
-    x = Affine(euler_a * s.payoff * inverse, (euler_a * budget - budget_a * euler) * inverse)
-    a = Affine(euler_x * s.payoff * inverse, (euler_x * budget + budget_x * euler) * inverse)
+    x = Affine(euler_a * s.payoff / pivot, (euler_a * budget - budget_a * euler) / pivot)
+    a = Affine(euler_x * s.payoff / pivot, (euler_x * budget + budget_x * euler) / pivot)
     y = Affine(
         s.income_effect * x.slope + y_by_saving * a.slope,
         s.income_effect * x.level + y_by_saving * a.level + y_level,
@@ -101,17 +100,15 @@ def sweep(s: Slopes, target: Plan) -> tuple[Plan, Array]:
     """
 
     def backward(later: tuple[Affine, Affine], age: tuple[Slopes, Plan]) -> tuple[tuple, tuple]:
-        x, y, _, _ = _eliminate(*age, *later)
+        x, y, a, pivot = _eliminate(*age, *later)
         by_x, by_y = age[0].value_by_x, age[0].value_by_y
         value = Affine(by_x * x.slope + by_y * y.slope, by_x * x.level + by_y * y.level)
-        return (x, value), later
+        return (x, value), ((x, y, a), pivot)
 
-    def forward(earlier: Array, a: Affine) -> tuple[Array, Array]:
-        return (a.slope * earlier + a.level,) * 2
+    def forward(start: Array, changes: tuple[Affine, Affine, Affine]) -> tuple[Array, Plan]:
+        change = Plan(*(each.slope * start + each.level for each in changes))
+        return change.savings, change
 
     zero = jnp.zeros(s.consumption.shape[1:])
-    _, later = lax.scan(backward, (Affine(zero, zero),) * 2, (s, target), reverse=True)
-    x, y, a, pivot = _eliminate(s, target, *later)
-    _, savings = lax.scan(forward, zero, a)
-    start = preceding(savings)
-    return Plan(x.slope * start + x.level, y.slope * start + y.level, savings), pivot
+    _, (changes, pivots) = lax.scan(backward, (Affine(zero, zero),) * 2, (s, target), reverse=True)
+    return lax.scan(forward, zero, changes)[1], pivots
