@@ -29,7 +29,9 @@ def centred_knots(low: float, high: float, size: int, core: float) -> Knots:
 class Spline(eqx.Module):
     """Several functions on the same knots. Build it with `Spline.through`."""
 
-    pieces: Array  # a row for each cell: a power for each dimension, then the function
+    # By piece and power in the first dimension, cell in the others, then their powers and the
+    # function. In this order the largest array is a plain matrix product, with no transposition.
+    pieces: Array
     knots: tuple[Knots, ...] = eqx.field(static=True)
 
     @classmethod
@@ -39,22 +41,26 @@ class Spline(eqx.Module):
         One more axis between them holds separate layers, such as the states of a Markov chain.
         """
         first = values.ndim - len(knots)
-        for each in knots:
-            values = jnp.tensordot(values, _cardinal_pieces(each), axes=(first, 0))
+        for each in knots[1:]:
+            values = jnp.tensordot(values, _cardinal_pieces(each), axes=(first + 1, 0))
         axes = list(range(values.ndim))
-        values = values.transpose([*axes[1:first], *axes[first::2], *axes[first + 1 :: 2], 0])
-        return cls(values.reshape(-1, *values.shape[-len(knots) - 1 :]), knots)
+        cells, powers = axes[1:first] + axes[first + 1 :: 2], axes[first + 2 :: 2]
+        values = values.transpose([first, *cells, *powers, 0])
+        values = values.reshape(len(values), -1, 4 ** len(powers) * values.shape[-1])
+        return cls(jnp.tensordot(_cardinal_pieces(knots[0]), values, axes=(0, 0)), knots)
 
     @jax.jit
     def __call__(self, *point: ArrayLike, layer: ArrayLike = 0) -> tuple[Array, ...]:
         """Each function at points whose coordinates broadcast together."""
-        row, offsets = jnp.asarray(layer), []
-        for knots, x in zip(self.knots, point, strict=True):
-            cell, offset = _locate(knots, x)
-            row = row * (len(knots) + 1) + cell
-            offsets.append(offset)
-        table = self.pieces.reshape(len(self.pieces), -1)
-        terms = table.at[row].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        (piece, *others), offsets = zip(*map(_locate, self.knots, point), strict=True)
+        cell = jnp.asarray(layer)
+        for knots, each in zip(self.knots[1:], others, strict=True):
+            cell = cell * (len(knots) + 1) + each
+        _, _, cells, width = self.pieces.shape
+        rows = (4 * cells * piece + cell)[..., None] + cells * np.arange(4)
+        table = self.pieces.reshape(-1, width)
+        terms = table.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        terms = terms.reshape(*rows.shape[:-1], -1)
         for offset in offsets[:-UNROLLED]:
             terms = _horner(jnp.split(terms, 4, axis=-1), offset[..., None])
         columns = jnp.unstack(terms, axis=-1)

@@ -59,7 +59,7 @@ class HealthRBC(Model):
     sample_years: int = option(60, "length of the data and of a sample", at_least=8, at_most=2000)
     periods: int = option(75, "length of the reported path and responses", at_least=2, at_most=5000)
     euler_states: int = option(
-        1000, "about how many simulated states test the Euler equations", at_least=1, at_most=1e7
+        600, "about how many simulated states test the Euler equations", at_least=1, at_most=1e7
     )
 
     filter: Literal["hp", "difference", "linear"] = option("hp", "how trends are removed")
@@ -95,7 +95,9 @@ class HealthRBC(Model):
         shown, sampled = slice(self.periods), slice(self.burn_in, self.burn_in + self.sample_years)
         sample = paths.select(sampled, slice(self.paths))
         stride = max(self.paths * self.sample_years // self.euler_states, 1)
-        errors = euler_errors(policy, sample.select(slice(None, None, stride)))
+        errors = euler_errors(
+            *jax.lax.stop_gradient((policy, sample.select(slice(0, None, stride))))
+        )
         observed = moments.observed_ratios(scan.steady, sample)
         products = moments.products(self._detrending(), moments.floored_log(observed))
 

@@ -50,8 +50,9 @@ def simulate(policy: Policy, draws: Array) -> Paths:
 def euler_errors(policy: Policy, paths: Paths) -> Array:
     """The relative misses of the Euler equations for capital and health, stacked.
 
-    Each is |worth / cost - 1| in marginal utility. At the corner, where the condition for health
-    is an inequality, its cost is the shadow price that the policy used.
+    `paths` has periods by paths. Each miss is |worth / cost - 1| in marginal utility. At the
+    corner, where the condition for health is an inequality, its cost is the shadow price that the
+    policy used.
     """
     p, spline = policy.parameters, policy.spline()
     xi, epsilon = map(np.ravel, np.meshgrid(PRODUCTIVITY_RULE.nodes, HEALTH_RULE.nodes))

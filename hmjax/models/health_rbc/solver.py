@@ -45,7 +45,7 @@ class Iteration(NamedTuple):
     miss: Array
     width: Array
     narrowings: Array  # how often the region was narrowed; -1 if the warm start served
-    count: Array
+    count: Array  # of iterations, in all attempts
 
 
 def solve_policy(

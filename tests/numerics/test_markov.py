@@ -1,0 +1,31 @@
+import jax
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from hmjax.numerics.markov import gauss_hermite, rouwenhorst, tauchen
+
+CASES = [(3, 0.586, 0.082), (2, 0.0, 0.4), (9, 0.97, 0.01), (6, -0.4, 1.5)]
+
+
+@pytest.mark.filterwarnings("ignore:The API of rouwenhorst")
+@pytest.mark.parametrize("method", [tauchen, rouwenhorst])
+@pytest.mark.parametrize(("size", "persistence", "volatility"), CASES)
+def test_chains_equal_those_of_quantecon(method, size, persistence, volatility):
+    peer = getattr(pytest.importorskip("quantecon"), method.__name__)(size, persistence, volatility)
+    chain = jax.jit(method, static_argnums=0)(size, persistence, volatility)
+    np.testing.assert_allclose(chain.states, peer.state_values, atol=1e-14)
+    np.testing.assert_allclose(chain.transition, peer.P, atol=1e-14)
+
+
+@pytest.mark.parametrize("method", [tauchen, rouwenhorst])
+def test_transitions_are_differentiable_in_persistence(method):
+    transition = jax.jit(lambda persistence: method(5, persistence, 0.1).transition)
+    difference = (transition(0.6 + 1e-6) - transition(0.6 - 1e-6)) / 2e-6
+    np.testing.assert_allclose(jax.jacfwd(transition)(0.6), difference, atol=1e-8)
+
+
+def test_quadrature_is_exact_up_to_its_degree():
+    nodes, weights = gauss_hermite(4)
+    moments = [weights @ nodes**power for power in range(8)]
+    np.testing.assert_allclose(moments, [norm.moment(power) for power in range(8)], atol=1e-12)
