@@ -44,7 +44,7 @@ def search(record: Record) -> Facts:
         facts["Points by status"] = "; ".join(f"{k}: {n:,}" for k, n in grid["statuses"].items())
     for name, values in (("Best point", (grid or {}).get("best")), ("At", record.get("free"))):
         if values:
-            facts[name] = some((f"{k} = {v:.6g}" for k, v in values.items()), 20)
+            facts[name] = some((f"{k}={v:.6g}" for k, v in values.items()), 20)
     if study := record.get("monte_carlo"):
         facts["Replications"] = _searches(study, "replications")
         facts["J-test at 5%"] = "none: the job's loss is not chi-squared"
@@ -94,7 +94,7 @@ def warnings(record: Record) -> list[str]:
 def _entries(value: Any, within: str = "") -> list[str]:
     if not isinstance(value, dict):
         shown = number(value) or "undefined"
-        return [f"{within} = {shown}" if within else shown]
+        return [f"{within}={shown}" if within else shown]
     return [
         entry for key, each in value.items() for entry in _entries(each, f"{within} {key}".strip())
     ]

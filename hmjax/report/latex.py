@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 from hmjax.errors import unknown
+from hmjax.report import digests
 from hmjax.report.result import Result
 from hmjax.report.views import WIDEST_TEXT, Column, View, view
 
@@ -11,7 +12,7 @@ MAX_CELLS = 20_000
 MAX_ROWS = 1_000
 MAX_COLUMNS = 200
 ROWS_ON_A_PAGE = 36
-LINE = 76  # characters of small type across an article's text
+LINE = 78  # characters of small type across an article's text
 ESCAPES = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     # After the \\ that ends a row, LaTeX reads a bare [ or * as an argument.
@@ -57,20 +58,39 @@ def latex(result: Result, name: str) -> str:
     """One of `result.tables`, ready for \\input. Wide tables are folded into blocks of columns."""
     if name not in result.tables:
         raise unknown("table", name, list(result.tables))
-    width = min(result.tables[name].shape[1], MAX_COLUMNS)
-    rows = MAX_ROWS if name == "scalars" else min(MAX_ROWS, MAX_CELLS // width)
-    table = view(result, name, rows, MAX_COLUMNS)
-    blocks = [_Block(columns) for columns in table.folded(LINE)]
+    table = _for_a_paper(result, name)
+    blocks = [_Block(columns) for columns in table.folded(LINE, _size)]
     caption = rf"\caption{{{escape(table.title)}}}\label{{tab:{re.sub('[^A-Za-z0-9]', '-', name)}}}"
     fits = sum(len(block.rows) + 3 for block in blocks) <= ROWS_ON_A_PAGE + 3
     lines = (_floating if fits else _long)(table, blocks, caption)
     return "\n".join(lines) + "\n"
 
 
+def _for_a_paper(result: Result, name: str) -> View:
+    if name == "estimates":
+        return digests.estimates(result, meanings=False)
+    if name == "shapley":
+        return digests.shapley(result)
+    width = min(result.tables[name].shape[1], MAX_COLUMNS)
+    rows = MAX_ROWS if name == "scalars" else min(MAX_ROWS, MAX_CELLS // width)
+    return view(result, name, rows, MAX_COLUMNS)
+
+
+def _size(column: Column) -> int:
+    """In characters: a power of ten takes more room than its e-notation."""
+    powers = [len(cell) + 4 for cell in column.cells if column.numeric and "e" in cell]
+    return max([column.width, *powers])
+
+
+def _heading(column: Column) -> str:
+    name = escape(column.name)
+    return rf"\parbox[b]{{15em}}{{\raggedright {name}}}" if len(column.name) > WIDEST_TEXT else name
+
+
 class _Block:
     def __init__(self, columns: list[Column]) -> None:
         self.layout = "@{}" + "".join(map(_alignment, columns)) + "@{}"
-        self.head = [r"\toprule", _row([escape(each.name) for each in columns]), r"\midrule"]
+        self.head = [r"\toprule", _row([_heading(each) for each in columns]), r"\midrule"]
         self.rows = []
         for row in range(len(columns[0].cells)):
             self.rows.append(_row([_cell(each, each.cells[row]) for each in columns]))

@@ -1,5 +1,6 @@
 """Tables as cells of text, cut and folded to fit a terminal, a page or a paper."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -42,16 +43,18 @@ class View:
     def length(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
 
-    def folded(self, width: int) -> list[list[Column]]:
+    def folded(
+        self, width: int, size: Callable[[Column], int] = lambda column: column.width
+    ) -> list[list[Column]]:
         """Blocks of columns at most `width` characters wide, each starting with the keys."""
-        if sum(column.width + GAP for column in self.columns) <= width + GAP:
+        if sum(size(column) + GAP for column in self.columns) <= width + GAP:
             return [self.columns]
         keys = self.columns[: self.keys]
         keys = keys or [Column("row", [str(row + 1) for row in range(self.length)], True)]
         blocks = [list(keys)]
         for column in self.columns[self.keys :]:
-            used = sum(each.width + GAP for each in blocks[-1])
-            if used + column.width > width and len(blocks[-1]) > len(keys):
+            used = sum(size(each) + GAP for each in blocks[-1])
+            if used + size(column) > width and len(blocks[-1]) > len(keys):
                 blocks.append(list(keys))
             blocks[-1].append(column)
         return blocks

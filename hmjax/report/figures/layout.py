@@ -133,7 +133,7 @@ class _Cell:
                     break
         self.title, self.x = wrapped(panel.title, title_width, TITLE_SIZE), wrapped(panel.x, width)
         self.top = 1.1 * _height(self.title) + 0.12
-        self.foot = self.below + _height(self.x) + 0.06
+        self.foot = self.below + _height(self.x) + 0.09
 
     def place(self, box: tuple[float, float, float, float], page: tuple[float, float]) -> None:
         axes, (*_, width, height) = self.axes, box

@@ -90,6 +90,7 @@ class Source:
 
     def __init__(self, result: Result) -> None:
         self.about, self.tables = result.record["series"], result.tables
+        self._charted = charted(result)
         empty = pd.DataFrame(columns=["series", "label", "data", "fitted"])
         self.data = result.tables.get("data", empty)
         self._targets: dict[str, dict[Any, tuple[float, bool]]] = {}
@@ -99,7 +100,9 @@ class Source:
                 known[_key(at)] = (value, bool(fitted))
 
     def panels(self, names: list[str]) -> list[Panel]:
-        return [self.panel({"series": [name]}) for name in names]
+        """Each series alone, over the span and on the scale that the model's charts give it."""
+        alone = {"title": "", "at": ()}
+        return [self.panel(self._charted.get(n, {}) | alone | {"series": [n]}) for n in names]
 
     def default_panels(self, names: list[str]) -> list[Panel]:
         """One for each series, except that many single numbers share one for each unit."""
@@ -128,6 +131,9 @@ class Source:
             if len(first["axes"]) > 1:
                 title = f"{title}, {curves[0].name}"
             curves = [replace(curves[0], name=MODEL)]
+        elif title and len(stems := {curve.name.rpartition(", ")[0] for curve in curves}) == 1:
+            stem = f"{stems.pop()}, "  # "Wage, skilled" and "Wage, unskilled" under "Wages"
+            curves = [replace(curve, name=curve.name.removeprefix(stem)) for curve in curves]
         along = pd.concat([curve.points["x"] for curve in curves])
         _, rows = positions(along)
         log = bool(spec.get("log"))
@@ -214,6 +220,8 @@ def _draw_dots(axes: Axes, curves: list[Curve], log: bool) -> None:
     _draw_data(axes, curves, lambda curve, position: (curve.points["data"], rows(curve, position)))
     axes.grid(axis="y", color="0.9", linewidth=0.6)
     axes.margins(x=0.1)
+    if len(order) == 1 and np.isfinite(axes.dataLim.x0):  # or any miss would fill the axis
+        axes.update_datalim([(axes.dataLim.x0 * each, 0) for each in (0.98, 1.02)])
     if log and any((curve.points["model"] > 0).any() for curve in curves):
         axes.set_xscale("log", nonpositive="mask")
 

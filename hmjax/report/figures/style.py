@@ -86,7 +86,7 @@ def line_style(position: int) -> dict[str, Any]:
 
 @functools.cache
 def _ems(character: str) -> float:
-    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties([FONT])))
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties(family=[FONT])))
     if not (index := font.get_char_index(ord(character))):
         return 1.2
     font.set_size(1, 72 * 64)  # 64 pixels to the em; advances are in 65,536ths of a pixel
@@ -130,10 +130,11 @@ class Numbers(ticker.Formatter):
         largest = np.abs(ticks).max(initial=0)
         if isinstance(self.axis, Axis) and self.axis.get_scale() == "linear":
             ticks = np.where(np.abs(ticks) < 1e-12 * largest, 0.0, ticks)
-            if 1e-4 <= largest < 1e6:
+            if 1e-4 <= largest < 1e7:
+                grouped = "," * bool(largest >= 1e4)  # years are not
                 for places in range(15):
                     if np.abs(ticks.round(places) - ticks).max() <= 1e-11 * largest:
-                        return [self.fix_minus(f"{tick:.{places}f}") for tick in ticks]
+                        return [self.fix_minus(f"{tick:{grouped}.{places}f}") for tick in ticks]
         return [self(tick) for tick in ticks]
 
 
