@@ -30,7 +30,7 @@ def describe(job: hmjax.Job) -> dict[str, float]:
     outcomes = hmjax.counterfactuals(job).tables["counterfactuals"].set_index("scenario")
     return {
         **{name: values[name] for name in FREE},
-        **outcomes.loc["baseline"].drop("status", errors="ignore"),
+        **outcomes.filter(regex=r"(growth|\])$").loc["baseline"],  # without status and bands
         "loss": float(job.loss(job.parameters)),
     }
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from tests.conftest import ROOT
 
 dashboard = jax.jit(FiscalProjection().solve)
 notebook = jax.jit(FiscalProjection(closure="notebook").solve)
+compile_quickly = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
 @pytest.fixture(scope="module")
@@ -129,8 +132,8 @@ def test_derivatives_equal_finite_differences_before_a_breakdown(par, solve):
     def result(parameters):
         return in_2061(solve(parameters))
 
-    gradient = jax.device_get(jax.jit(jax.grad(result))(point))
-    forward = jax.jit(lambda direction: jax.jvp(result, (point,), (direction,))[1])
+    gradient = jax.device_get(compile_quickly(jax.grad(result))(point))
+    forward = compile_quickly(lambda direction: jax.jvp(result, (point,), (direction,))[1])
     rng = np.random.default_rng(0)
     for name, value in vars(point).items():
         if name == "reform_year":

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -224,12 +226,12 @@ def summary(solution, xp=np):
     return xp.nansum(np.random.default_rng(0).normal(size=flat.size) * xp.arcsinh(flat))
 
 
-@jax.jit
+@partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})  # it runs four times
 def gradient(par):
     return jax.grad(lambda p: summary(MedicalExpansion().solve(p), jnp))(par)
 
 
-@pytest.mark.parametrize("values", [PRINTED, UNUSUAL[0], UNUSUAL[3], {"q_h": 0.002}])
+@pytest.mark.parametrize("values", [PRINTED, UNUSUAL[0], UNUSUAL[3], {"q_h": 0.005}])
 def test_gradient_equals_finite_differences(values):
     par = MedicalParameters(**values)
     exact = numbers(gradient(par))
