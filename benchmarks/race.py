@@ -48,8 +48,8 @@ def draw(
         for (name, trace), style in zip(traces.items(), styles, strict=False):
             excess = np.maximum(np.array(trace.losses) / optimum - 1, CLOSEST_SHOWN)
             shown = slice(int(np.argmin(excess)) + 1 if excess[-1] <= CLOSEST_SHOWN else None)
-            line = {"color": color, "linewidth": width, "linestyle": style, "label": prefix + name}
-            axes.step(trace.times[shown], excess[shown], where="post", **line)
+            (line,) = axes.step(trace.times[shown], excess[shown], where="post")
+            line.set(color=color, linewidth=width, linestyle=style, label=prefix + name)
     axes.set(
         title="Estimating health-prices: 7 parameters, 49 moments",
         xlabel="Seconds, compiling apart",

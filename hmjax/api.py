@@ -113,7 +113,8 @@ def _run(
                 findings = compute(job, supervisor)
             except NotConverged as error:
                 findings, failure = error.findings, error
-        result = Result(strict(findings.complete(seconds)), findings.tables, folder and folder.path)
+        path = folder.path if folder else None
+        result = Result(strict(findings.complete(seconds)), findings.tables, path)
         if folder and leader:
             supervisor.save()  # so that a failure to write the results loses nothing
             supervisor.say("Writing the report")

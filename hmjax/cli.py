@@ -74,7 +74,9 @@ def _execute(context: typer.Context, *settings: str) -> None:
     running = given("overwrite", "resume", "time_limit")
     result = getattr(hmjax, command)(job, out, progress=True, **running)
     if result.record["device"]["process"] == 0:
-        typer.echo(result)
+        from hmjax.report.terminal import summary
+
+        typer.echo(summary(result, styled=True))
 
 
 @app.command()

@@ -13,9 +13,9 @@ def stopwatch(before: Mapping[str, float] | None = None) -> Iterator[dict[str, f
     """Yields seconds to `compile` (tracing and cache reads too) and to `run`, filled on exit."""
     spans: list[tuple[float, float]] = []
 
-    def listen(event: str, start: float, end: float, **_: Any) -> None:
+    def listen(event: str, start_time: float, end_time: float, **_: Any) -> None:
         if event.startswith("/jax/core/compile/"):
-            spans.append((start, end))
+            spans.append((start_time, end_time))
 
     seconds = dict(before or {"compile": 0.0, "run": 0.0})
     began = time.time()

@@ -25,14 +25,14 @@ def _cores() -> int:
 def prepare() -> None:
     """Turn on the compilation cache and one CPU device a core, unless the user chose otherwise."""
     jax.config.update("jax_enable_x64", True)
-    cache = jax.config.jax_compilation_cache_dir or user_cache_path("hmjax") / "compiled"
+    cache = jax.config.values["jax_compilation_cache_dir"] or user_cache_path("hmjax") / "compiled"
     with contextlib.suppress(OSError):  # a read-only home only makes runs slower
         if "://" not in str(cache):
             Path(cache).mkdir(parents=True, exist_ok=True)
         jax.config.update("jax_compilation_cache_dir", str(cache))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     forced = "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
-    if jax.config.jax_num_cpu_devices < 0 and not forced:
+    if jax.config.values["jax_num_cpu_devices"] < 0 and not forced:
         with contextlib.suppress(RuntimeError):  # too late once JAX has computed anything
             jax.config.update("jax_num_cpu_devices", _cores())
 

@@ -65,19 +65,21 @@ class Covariance(Series):
 
 
 class Estimate(Section):
-    optimizer: Literal["lm", "lbfgs", "adam"] = Field("lm", description="or lbfgs, adam")
+    optimizer: Literal["lm", "lbfgs", "adam"] = Field(default="lm", description="or lbfgs, adam")
     weighting: Literal["scales", "diagonal", "optimal", "matrix"] = Field(
-        "scales", description="or diagonal, optimal, matrix"
+        default="scales", description="or diagonal, optimal, matrix"
     )
     tolerance: Annotated[Positive, Field(le=1e-2)] = Field(
-        1e-7, description="stop when the projected gradient is this small"
+        default=1e-7, description="stop when the projected gradient is this small"
     )
     starts: Annotated[Count, Field(le=MAX_SEARCHES)] = Field(
-        1, description="more than 1 adds Sobol points inside the bounds"
+        default=1, description="more than 1 adds Sobol points inside the bounds"
     )
-    level: Annotated[Positive, Field(lt=1)] = Field(0.95, description="of confidence intervals")
+    level: Annotated[Positive, Field(lt=1)] = Field(
+        default=0.95, description="of confidence intervals"
+    )
     bootstrap: Annotated[int, Field(strict=True, ge=0, le=MAX_SEARCHES)] = Field(
-        0, description="re-estimations on resampled targets"
+        default=0, description="re-estimations on resampled targets"
     )
     max_steps: Annotated[Count, Field(le=1_000_000)] | None = None
     learning_rate: Positive = 0.01
@@ -89,15 +91,17 @@ class Estimate(Section):
 
 
 class Grid(Section):
-    method: Literal["full", "refine", "sobol"] = Field("full", description="or refine, sobol")
-    points: Count = Field(4, description="for each parameter")
+    method: Literal["full", "refine", "sobol"] = Field(
+        default="full", description="or refine, sobol"
+    )
+    points: Count = Field(default=4, description="for each parameter")
     rounds: Annotated[Count, Field(le=50)] = 4
     draws: Count | None = None
 
 
 class Sensitivity(Section):
-    exact: bool = Field(True, description="also the exact derivative of the optimum")
-    profile: Literal["slice", "reoptimize"] = Field("slice", description="or reoptimize")
+    exact: bool = Field(default=True, description="also the exact derivative of the optimum")
+    profile: Literal["slice", "reoptimize"] = Field(default="slice", description="or reoptimize")
     profile_points: Annotated[Count, Field(ge=3, le=101)] = 9
     fixed: list[str] | None = None
 

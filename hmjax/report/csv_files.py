@@ -10,6 +10,9 @@ from pandas.api.types import is_numeric_dtype
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 NEEDS_APOSTROPHE = re.compile(r"\s*[=+\-@]|['\t\r]")
 ROWS_AT_ONCE = 10_000
+# Before 3.1, pandas may miss a float's last digit unless asked not to.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def _guard(cell: Any) -> Any:
@@ -35,7 +38,7 @@ def read_csv(path: Path, text: list[str]) -> pd.DataFrame:
         dtype={_guard(name): str for name in text},
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
+        **EXACT_FLOATS,
     ).rename(columns=lambda name: name.removeprefix("'"))
     for name in text:
         table[name] = table[name].fillna("").str.removeprefix("'")

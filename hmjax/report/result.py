@@ -3,13 +3,16 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from hmjax.errors import InputError
 from hmjax.record import RECORD_FILE, read_record, strict
 from hmjax.report import csv_files
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,6 +32,18 @@ class Result:
         from hmjax.report.page import notebook_view
 
         return notebook_view(self)
+
+    def latex(self, name: str) -> str:
+        """One of `tables` as booktabs LaTeX."""
+        from hmjax.report.latex import latex
+
+        return latex(self, name)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures, by name."""
+        from hmjax.report.figures import figures
+
+        return figures(self)
 
 
 def write_run(result: Result, folder: Path) -> None:

@@ -27,7 +27,7 @@ def zeros(count: int, like: Any) -> Any:
 
 
 def devices() -> list[Any]:
-    default = jax.config.jax_default_device
+    default = jax.config.values["jax_default_device"]
     return jax.devices(getattr(default, "platform", default))
 
 

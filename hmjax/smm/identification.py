@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import qr
@@ -71,7 +72,7 @@ class Identification:
     def unidentified_in_words(self, names: Sequence[str]) -> list[str]:
         sentences = []
         for direction in self._separate_flat_directions():
-            involved = [name for name, share in zip(names, direction, strict=True) if share]
+            involved = list(compress(names, direction))
             cause = (
                 "move together without changing any moment, so they are"
                 if len(involved) > 1
@@ -88,7 +89,7 @@ class Identification:
         for value, direction in zip(self.singular_values, self.directions, strict=True):
             if 0 < value < WEAK * self.singular_values[0]:
                 prominent = np.abs(direction) >= PROMINENT * np.abs(direction).max()
-                involved = [names[position] for position in np.flatnonzero(prominent)]
+                involved = list(compress(names, prominent))
                 sentences.append(
                     f"{listing(involved)} move together and are weakly identified: the moments "
                     f"respond {self.singular_values[0] / value:,.0f} times less to that "
@@ -115,6 +116,6 @@ def redundant_moments(
         # With one direction to move in, all moments are parallel: only true copies count.
         for values in (model, lengths):
             alike &= np.isclose(values, values[:, None], rtol=PARALLEL, atol=0)
-    groups = {tuple(np.flatnonzero(row)) for row in alike if row.sum() > 1}
-    constant = [names[position] for position in np.flatnonzero(~live)]
+    groups = {tuple(np.flatnonzero(row).tolist()) for row in alike if row.sum() > 1}
+    constant = list(compress(names, ~live))
     return constant, [[names[position] for position in group] for group in sorted(groups)]

@@ -19,9 +19,9 @@ OUTSIDE_DOMAIN = -3
 class Evaluation(NamedTuple):
     """The objective at one point. Derivatives are in natural units; a failure's loss is inf."""
 
-    loss: Array
-    status: Array
-    moments: Array
+    loss: Any
+    status: Any
+    moments: Any
     solution: Any
     gradient: Any = None
     jacobian: Any = None  # of the moments

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-ROUNDING = 1e-11  # relative changes of the loss below this are the model solver's noise
+ROUNDING = 1e-10  # relative changes of the loss below this may be the model solver's noise
 SUFFICIENT_DECREASE = 1e-4
 FIRST_DAMPING = 1e-3
 DAMPING_LIMITS = (1e-14, 1e12)
@@ -51,6 +51,13 @@ def _keep(state: Descent, accept: Array, point: Array, value: Array, gradient: A
     return Descent(kept[0], kept[1], kept[2], accept, state.stalled, state.memory)
 
 
+def _decrease(state: Descent, point: Array, value: Array, gradient: Array) -> Array:
+    """How far the loss fell. Near the optimum its gradients tell that better than its values."""
+    by_gradients = (state.gradient + gradient) @ (state.point - point) / 2
+    fall = state.value - value
+    return jnp.where(jnp.abs(fall) < ROUNDING * state.value, by_gradients, fall)
+
+
 class _Damping(NamedTuple):
     curvature: Array
     damping: Array
@@ -75,8 +82,7 @@ def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
     ) -> tuple[Array, Descent]:
         value, widths, last = given["value"], given["widths"], state.memory
         first = jnp.isinf(state.value)
-        noise = ROUNDING * state.value
-        gain = (state.value - value + noise) / (last.predicted + noise)
+        gain = _decrease(state, params, value, updates) / last.predicted
         accept = jnp.isfinite(value) & (
             first | ((last.predicted > 0) & (gain > SUFFICIENT_DECREASE))
         )
@@ -149,20 +155,22 @@ def _backtracking(
         pinned = blocked(params, updates, lower, upper)
         slope = jnp.where(pinned, 0.0, updates) * units
 
-        def propose(memory: Any) -> tuple[Array, Any]:
-            step, memory = inner.update(slope, memory, params / units)
-            return jnp.where(pinned, 0.0, step * units), memory
-
-        direction, memory = propose(last.inner)
+        step, memory = inner.update(slope, last.inner, params / units)
         if monotone:
-            promised = jnp.minimum(state.gradient @ (params - state.point), 0.0)
-            accept &= value <= state.value * (1 + ROUNDING) + SUFFICIENT_DECREASE * promised
+            promised = jnp.maximum(state.gradient @ (state.point - params), 0.0)
+            accept &= _decrease(state, params, value, updates) > SUFFICIENT_DECREASE * promised
             # Remembered curvature misleads once the set of pinned coordinates has changed.
-            sound = (direction @ updates < 0) & jnp.all(pinned == last.pinned)
-            direction, memory = select(sound, (direction, memory), propose(fresh(params)))
+            sound = (step @ slope < 0) & jnp.all(pinned == last.pinned) & jnp.isfinite(state.value)
+            restarted = inner.update(slope, fresh(params), params / units)[1]
+            # In these units the loss's curvature is about 2.
+            step, memory = select(sound, (step, memory), (-slope / 2, restarted))
+        direction = jnp.where(pinned, 0.0, step * units)
 
         shorter = last._replace(length=last.length / 3)
-        line = select(accept, _Line(memory, pinned, direction, jnp.ones(())), shorter)
+        if not monotone:  # momentum would carry on into the region without solutions
+            shorter = shorter._replace(inner=fresh(params))
+        length = jnp.ones(()) if monotone else last.length
+        line = select(accept, _Line(memory, pinned, direction, length), shorter)
         state = _keep(state, accept, params, value, updates)
         trial = jnp.clip(state.point + line.length * line.direction, lower, upper)
         return trial - params, state._replace(stalled=line.length < SHORTEST_STEP, memory=line)
@@ -177,5 +185,5 @@ def lbfgs() -> optax.GradientTransformationExtraArgs:
 
 
 def adam(learning_rate: float) -> optax.GradientTransformationExtraArgs:
-    """`optax.adam`, in units of `widths`. It accepts every trial that has a solution."""
+    """`optax.adam`, in units of `widths`. Only a failed trial shortens its steps, for good."""
     return _backtracking(optax.adam(learning_rate), lambda given: given["widths"], monotone=False)

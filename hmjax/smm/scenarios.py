@@ -21,10 +21,10 @@ class Solved(NamedTuple):
     """One row a scenario. Gradients have a last axis over the uncertain parameters."""
 
     solutions: Solution
-    outcomes: np.ndarray
-    decomposed: np.ndarray
-    outcome_gradients: np.ndarray
-    decomposed_gradients: np.ndarray
+    outcomes: Any
+    decomposed: Any
+    outcome_gradients: Any
+    decomposed_gradients: Any
 
 
 def _vector(named: dict[str, Array]) -> Array:
@@ -84,7 +84,7 @@ def _solve_with_gradients(
             in_axes=-1,
             out_axes=(None, -1, None),
         )(tangents)
-    return Solved(solutions, *values, *gradients)  # type: ignore[call-arg]
+    return Solved(solutions, *values, *gradients)
 
 
 def apply_changes(parameters: Parameters, changes: Sequence[Change]) -> Parameters:

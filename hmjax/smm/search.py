@@ -222,11 +222,11 @@ def minimize(
 ) -> Minimum:
     """Search from `values` until the optimality condition holds or no progress is possible."""
     monitor = monitor or Monitor()
-    on_device = jax.device_put((problem, settings))
+    placed, rules = jax.device_put((problem, settings))
     blank = objective.blank_guess(problem)
 
     def linearize(values: np.ndarray, guess: Any, cold: Any) -> Evaluation:
-        return jax.device_get(objective.linearize(on_device[0], values, guess, np.bool_(cold)))
+        return jax.device_get(objective.linearize(placed, values, guess, np.bool_(cold)))
 
     first = None if settings.method.uses_jacobian else linearize(values, blank, True)
     jacobian = first.jacobian if first and first.status == 0 else None
@@ -236,7 +236,7 @@ def minimize(
     found = jax.device_get(search.found)
     while True:
         while outcome_of(found, settings) == Outcome.running:
-            search = step(*on_device, search)
+            search = step(placed, rules, search)
             found, accepted = (
                 Found(*map(np.asarray, search.found)),
                 np.asarray(search.descent.accepted),

@@ -68,7 +68,9 @@ class Differentiator:
 
         def pair_at(entries: Array, scenario: int) -> Parameters:
             parts = zip(jnp.split(entries, ends[:-1]), leaves, strict=True)
-            parameters = structure.unflatten([part.reshape(leaf.shape) for part, leaf in parts])
+            parameters = jax.tree.unflatten(
+                structure, [part.reshape(leaf.shape) for part, leaf in parts]
+            )
             changed = lax.switch(scenario, changes, parameters)
             return jax.tree.map(lambda *both: jnp.stack(both), parameters, changed)
 

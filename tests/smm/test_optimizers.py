@@ -1,3 +1,4 @@
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
@@ -31,8 +32,8 @@ class Trials(Monitor):
         self.statuses.append(int(state["search"].found.trial_status))
 
 
-def search(free, **estimate):
-    job, trials = hmjax.load(toy.job(free=free, estimate=estimate)), Trials()
+def search(job):
+    trials = Trials()
     return minimize(job.problem(job.free), job.settings, job.free.start, trials), trials
 
 
@@ -55,7 +56,7 @@ def test_reaches_the_optimum_of_scipy(optimizer):
 )
 def test_no_trial_leaves_the_bounds_and_a_binding_one_is_met_exactly(optimizer, binding):
     free = toy.FREE | binding
-    minimum, trials = search(free, optimizer=optimizer)
+    minimum, trials = search(hmjax.load(toy.job(free=free, estimate={"optimizer": optimizer})))
     lower, upper = np.transpose([each["bounds"] for each in free.values()])
     assert minimum.outcome.name == "converged"
     assert np.all((lower <= trials.values) & (trials.values <= upper))
@@ -63,15 +64,17 @@ def test_no_trial_leaves_the_bounds_and_a_binding_one_is_met_exactly(optimizer, 
     np.testing.assert_allclose(minimum.values, scipy_optimum(free).x, rtol=1e-5)
 
 
-def test_a_trial_without_a_solution_is_a_rejected_step():
-    free = toy.FREE | {
-        "size": {"start": 0.1, "bounds": [0.1, 10], "log": True},
-        "rate": {"start": 1.49, "bounds": [0.01, 300]},
-        "floor": {"start": 2.5, "bounds": [-2, 3]},
-    }
-    minimum, trials = search(free)
+def cube_below_a_wall(p):
+    return {"cube": jnp.where(p["x"] < 2.05, p["x"] ** 3, jnp.nan)}
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_a_trial_without_a_solution_is_a_rejected_step(optimizer):
+    settings = {"optimizer": optimizer, "free": {"x": {"start": 1.0, "bounds": [0, 20]}}}
+    job = hmjax.load(cube_below_a_wall, targets={"cube": {"value": 8.0}}, estimate=settings)
+    minimum, trials = search(job)
     assert any(trials.statuses)
-    np.testing.assert_allclose(minimum.values, scipy_optimum(toy.FREE).x, rtol=1e-5)
+    assert minimum.values == pytest.approx([2.0], rel=1e-8)
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)

@@ -59,7 +59,7 @@ def test_exact_sensitivities_to_fixed_parameters_are_re_estimation(tables, label
     def slow_last(h):
         size, rate, floor = refit(**change(h))
         moved = hmjax.load(toy.job(parameters=change(h))).parameters
-        return toy.closed_form(size, rate / 2, floor, moved.gain, moved.cycle)[-1]
+        return toy.closed_form(size, rate / 2, floor, float(moved.gain), np.array(moved.cycle))[-1]
 
     outcomes = tables["outcome_sensitivity"].set_index(["scenario", "outcome", "parameter"])
     total = outcomes.loc[("slow", "last", label), "reestimated_exact"]

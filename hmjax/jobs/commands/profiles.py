@@ -29,7 +29,7 @@ def add_loss_profiles(
     ends = np.clip([start.point - reach, start.point + reach], lower, upper)
 
     moved = np.repeat(np.eye(len(values), dtype=bool), settings.profile_points, axis=0)
-    levels = np.linspace(*ends, settings.profile_points).T.ravel()
+    levels = np.linspace(ends[0], ends[1], settings.profile_points).T.ravel()
     points = np.where(moved, levels[:, None], start.point)
     if reoptimize:
         starts = [

@@ -58,7 +58,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
     gradient = 2 * residuals @ problem.whitener @ jacobian
     here = Evaluation(
         residuals @ residuals, 0, moments.values, moments.solution, gradient, jacobian
-    )  # type: ignore[arg-type]
+    )
     optimality = optimality_at(problem, values, here)
     findings.record |= {"loss": here.loss, "free": dict(zip(free.names, values, strict=True))}
     add_diagnostics(findings, free, local, moments.values, optimality)
