@@ -33,7 +33,7 @@ def driver_paths(
     log_zeta = jnp.log(p.zeta_1950) + t[:, None] * jnp.log1p(p.g_zeta)
     unobserved = np.maximum(t - len(entrants) + 1.0, 0)
     return Drivers(
-        log_A_c=t * jnp.log1p(p.g_Ac),
+        log_A_c=jnp.multiply(t, jnp.log1p(p.g_Ac)),
         log_A_h=jnp.log(p.A_h) + t * jnp.log1p(p.g_Ah),
         markup=held(p.markup),
         entrants=held(entrants) * jnp.exp(unobserved * jnp.log1p(p.g_N)),

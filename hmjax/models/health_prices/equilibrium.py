@@ -230,7 +230,7 @@ def cold_guess(periods: int) -> Guess:
 
 
 def solve_transition(p: HealthPricesParameters, paths: Drivers, guess: Guess) -> Transition:
-    """Solve each period in turn. After one that fails, no more are attempted."""
+    """Solve each period in turn. After one that fails, the rest get one step each."""
     economy = SteadyState(p, jax.tree.map(lambda path: path[0], paths))
     steady = search(economy, guess.steady_state, STEADY_STATE_STEPS)
     first_state, _ = economy.state(differentiable(economy, steady))
@@ -260,5 +260,6 @@ def solve_transition(p: HealthPricesParameters, paths: Drivers, guess: Guess) ->
     point = Point(plans, steady.point.aggregates[:1])
     first = Carried(first_state, point, jax.tree.map(jnp.zeros_like, point), steady.converged)
     given = (paths, jnp.roll(paths.entrants, -1), guess.changes)
-    _, (records, periods, changes) = lax.scan(advance, first, given)
+    _, results = lax.scan(advance, first, given)
+    records, periods, changes = results
     return Transition(records, steady, periods, Guess(steady.point, changes))

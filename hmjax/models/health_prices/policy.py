@@ -14,7 +14,7 @@ from hmjax.models.health_prices import household
 from hmjax.models.health_prices.equilibrium import AGES
 from hmjax.models.health_prices.firms import Production
 from hmjax.models.health_prices.household import LEAST_SURVIVAL, Outlook, Plan
-from hmjax.models.health_prices.parameters import AGE, PERIOD
+from hmjax.models.health_prices.parameters import AGE
 from hmjax.models.health_prices.solver import Economy, Point, differentiable, search
 
 MAX_STEPS = 100
@@ -59,7 +59,7 @@ def _best_plan(o: Outlook, age: Array, cash: Array) -> tuple[household.Life, Arr
     problems, starts = jax.vmap(_candidate, (None, None, None, 0))(
         o, age, cash, jnp.maximum(AGES, age)
     )
-    found = jax.vmap(lambda *each: search(*each, MAX_STEPS))(problems, starts)
+    found = jax.vmap(search, (0, 0, None))(problems, starts, MAX_STEPS)
     lives = found.system.life
     possible = jnp.all(problems.expected.last | (lives.survival > LEAST_SURVIVAL), axis=1)
     best = jnp.argmax(jnp.where(found.converged & possible, lives.value[:, age], -jnp.inf))
@@ -79,7 +79,7 @@ def _policy(o: Outlook, prices: Production, unit: Array, age: Array, cash: Array
         savings=wage * life.savings,
         survival=life.survival,
         value=jnp.maximum(unit * life.value, 0.0),
-        last_age=AGE.labels[0] + PERIOD * last,
+        last_age=jnp.array(AGE.labels)[last],
     )
 
 
