@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hmjax.report.result import Result
 from hmjax.report.text import counted, label, number, some, words
 
 Record = dict[str, Any]
@@ -91,24 +92,18 @@ def warnings(record: Record) -> list[str]:
     return [warning for warning in record["warnings"] if warning not in said]
 
 
-def _entries(value: Any, within: str = "") -> list[str]:
-    if not isinstance(value, dict):
-        shown = number(value) or "undefined"
-        return [f"{within}={shown}" if within else shown]
-    return [
-        entry for key, each in value.items() for entry in _entries(each, f"{within} {key}".strip())
-    ]
-
-
-def headlines(record: Record) -> Facts:
+def headlines(result: Result) -> Facts:
     facts = {}
-    for name in record.get("headline", ()):
-        about, value = record["series"][name], record[name]
-        # A series named like one of the record's own entries is not stored under that name.
-        if isinstance(value, dict if about["axes"] else float | int | None):
-            unit = f" ({about['unit']})" if about["unit"] else ""
-            title = about["title"] if about["title"] not in facts else name
-            facts[title] = some(_entries(value), MOST_HEADLINES) + unit
+    for name in result.record.get("headline", ()):
+        about = result.record["series"][name]
+        table = result.tables[about["table"]]
+        entries = [number(value) or "undefined" for value in table[name]]
+        if about["axes"]:
+            places = zip(*(map(label, table[axis]) for axis in about["axes"]), strict=True)
+            entries = [f"{'/'.join(at)}={each}" for at, each in zip(places, entries, strict=True)]
+        unit = f" ({about['unit']})" if about["unit"] else ""
+        title = about["title"] if about["title"] not in facts else name
+        facts[title] = some(entries, MOST_HEADLINES) + unit
     return facts
 
 

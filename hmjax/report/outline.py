@@ -40,7 +40,8 @@ def heading(result: Result) -> tuple[str, str]:
 def outline(result: Result, *, brief: bool) -> list[Section]:
     """A terminal ends on the warnings, where they are seen; a page opens with them."""
     record = result.record
-    warnings = Section("Warnings", points=facts.warnings(record), alert=True)
+    points = facts.warnings(record) if brief else record["warnings"]
+    warnings = Section("Warnings", points=points, alert=True)
     notes = Section("Notes", points=record["notes"])
     found = list((_findings if record["status"] == "converged" else _failure)(result, brief))
     if brief:
@@ -85,10 +86,10 @@ def _findings(result: Result, brief: bool) -> Iterator[Section]:
     yield Section("Fit", tables=fit)
     solved = []
     if record["command"] == "solve":
-        solved = [digests.paths(result)] if "paths" in tables else []
+        solved = [digests.paths(result)] if len(tables.get("paths", ())) else []
         others = dict.fromkeys(each["table"] for each in record["series"].values())
         solved = solved or views(*others, rows=20)
-    yield Section("Solution", facts.headlines(record), tables=solved)
+    yield Section("Solution", facts.headlines(result), tables=solved)
     if "fan" in tables:
         yield Section("Ranges", points=[record["tables"]["fan"]["note"]])
     if "search" in record:

@@ -122,3 +122,14 @@ def test_latex_compiles_whatever_the_labels(tmp_path):
     command = ["pdflatex", "-halt-on-error", "-draftmode", "-interaction=nonstopmode", "a.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=300)
     assert done.returncode == 0, done.stdout.decode(errors="replace")[-1500:]
+
+
+def test_headline_series_are_printed_by_label():
+    text = summary(results.solved(headline=["share"]))
+    assert f"{MARKUP}=0.1000, _hidden=undefined" in text
+
+
+def test_a_solution_whose_paths_are_all_undefined_still_prints():
+    result = results.solved()
+    result.tables["paths"] = result.tables["paths"].head(0)
+    assert "0.3000" in summary(result)

@@ -150,7 +150,7 @@ def _outcomes(table: pd.DataFrame) -> Drawing:
         panels.append(bars(title, unit, shown.index.tolist(), dict(shown.items())))
     caption = sentences(
         "Direct effects hold all other parameters; re-estimated ones let the free parameters "
-        "follow, so these have only a direct effect.",
+        "follow. A free parameter has only a direct effect.",
         f"The first {len(panels)} of {len(outcomes)} results." * (len(panels) < len(outcomes)),
     )
     title = "The parameters that move each result most"

@@ -36,12 +36,13 @@ def drawings(result: Result) -> Iterator[Drawing]:
     source = Source(result)
     charts = {chart["name"] for chart in record["charts"]}
     targeted = list(dict.fromkeys(source.data["series"]))
-    if "fit" in charts:
+    # The model's charts carry their data, so only a search needs all targets in one figure.
+    if partial := "fit" in charts or bool(charts and "fit" not in result.tables):
         targeted = [name for name in targeted if name not in charted(result)]
     default = Drawing(
-        "other_targets" if "fit" in charts else "fit",
+        "other_targets" if partial else "fit",
         "Fit",
-        "Other targets" if "fit" in charts else "Model and data",
+        "Other targets" if partial else "Model and data",
         source.default_panels(targeted),
     )
     declared = [
