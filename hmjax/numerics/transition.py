@@ -1,4 +1,8 @@
-"""Perfect-foresight paths by Newton's method, with derivatives from the equilibrium conditions."""
+"""Perfect-foresight paths by Newton's method, with derivatives from the equilibrium conditions.
+
+The Jacobian comes from `cohort_jacobian`, and Anderson mixing makes up for what it leaves out.
+Neither affects a result: the residuals are exact, and so is the linear system of the derivatives.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,6 +25,7 @@ from hmjax.numerics.cohorts import (
     respond,
 )
 
+TOLERANCE = 1e-11  # on prices less implied prices
 SLACK = 1.0  # cohorts need be no more exact than markets are
 LONGEST_STEP = 0.5  # in a price
 SLOW = 0.5  # a step that leaves more than this share of the miss calls for a new Jacobian
@@ -59,7 +64,7 @@ def solve_path(
     guess: Unknowns,
     spacing: Spacing,
     *,
-    tolerance: float = 1e-11,
+    tolerance: float = TOLERANCE,
     max_evaluations: int = 80,
 ) -> Transition:
     """Find the prices at which every cohort optimises and every market clears. It never raises."""

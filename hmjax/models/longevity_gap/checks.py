@@ -47,13 +47,13 @@ def checks(
             remedy="Raise b, or the consumption floor, until utility is positive at every age.",
         ),
         Check(
-            "No optimal life plan was found",
+            "No optimal life plan was found at the first guess of prices",
             jnp.where(started, 0.0, entry_miss),
             GROUP,
             entry,
             tolerance=CLEARING,
-            remedy="Income may not cover emergency care and the consumption floor, or care may be "
-            "too effective: lower xi_1, floor, M or g_M.",
+            remedy="Its income may not cover emergency care and the consumption floor. Lower "
+            "floor or xi_1, or raise productivity.",
         ),
         Check(
             "The search for the path stalled, furthest from equilibrium",
@@ -61,8 +61,8 @@ def checks(
             market,
             year,
             tolerance=0,
-            remedy="There may be none: taxes or health care may absorb all income in those years. "
-            "Move the parameters back towards values that solve.",
+            remedy="There may be none: taxes, health care and the consumption floor may take all "
+            "that some cohort earns. Move the parameters back towards values that solve.",
         ),
         Check(
             "A cohort's lifetime budget or survival does not add up",

@@ -22,7 +22,7 @@ from hmjax.numerics.cohorts import Economy, Unknowns, lifetimes
 
 MARKETS = ("capital", "skilled labour", "unskilled labour", "health care", "bequests")
 INTEREST_SCALE = 10.0  # a point of interest matters about as much as a tenth of the wage
-LEAST_CAPITAL = 0.1  # of demand: at a trial path people may hold none, which must raise interest
+SCARCE_CAPITAL = 0.8  # of demand
 
 
 class Prices(NamedTuple):
@@ -114,8 +114,11 @@ class TwoSkillEconomy(Economy):
         r = jnp.expm1(faced.log_R)
         earnings = firms.costs(p, paths, r).wage * composite
         demand = firms.capital_demand(p, r, earnings, faced.price * total.H)
-        supplied = jnp.maximum(total.K / demand, LEAST_CAPITAL)
-        r = (r + p.delta) * jnp.exp((p.alpha_K - 1) * jnp.log(supplied)) - p.delta
+        # At a trial path people may hold no capital, so where it is scarce follow the tangent.
+        supplied = total.K / demand
+        touching = jnp.maximum(supplied, SCARCE_CAPITAL)
+        tangent = 1 + (p.alpha_K - 1) * (supplied / touching - 1)
+        r = (r + p.delta) * touching ** (p.alpha_K - 1) * tangent - p.delta
 
         costs = firms.costs(p, paths, r)
         price, earnings = self.charged(costs.price), costs.wage * composite
@@ -141,7 +144,7 @@ class TwoSkillEconomy(Economy):
         costs = firms.costs(p, paths, r)
         net_wage = 0.92 * (1 - p.income_tax[:, None]) * firms.income_shares(paths) * costs.wage
         prices = Prices(jnp.log1p(r), net_wage, self.charged(costs.price), 0.03 * net_wage.sum(0))
-        consumption = 0.35 * net_wage + 0.05 * net_wage.sum(0)
+        consumption = jnp.maximum(0.5 * net_wage, p.floor * paths.pension[1])
         care = paths.M * consumption / prices.price
         log_survival = -p.hazard.sum() * paths.eta * (care / p.h0) ** -paths.M
         lived = lifetimes(jnp.stack([log_survival, p.sigma * jnp.log(consumption)]), len(AGES))
