@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 
@@ -56,11 +56,13 @@ def rouwenhorst(size: int, persistence: ArrayLike, volatility: ArrayLike) -> Cha
     The state counts how many of `size - 1` independent two-state chains are high.
     """
     stay = (1 + jnp.asarray(persistence)) / 2
-    transition = jnp.ones((size, 1))
-    for member in range(size - 1):
+
+    def add_member(member: Array, transition: Array) -> Array:
         high_next = jnp.where(member < np.arange(size), stay, 1 - stay)[:, None]
-        unchanged = jnp.pad(transition, ((0, 0), (0, 1)))
-        raised = jnp.pad(transition, ((0, 0), (1, 0)))
-        transition = (1 - high_next) * unchanged + high_next * raised
+        return (1 - high_next) * transition + high_next * jnp.roll(transition, 1, axis=1)
+
+    # Unrolled, XLA would fuse the steps into one expression that doubles with each.
+    none_high = np.tile(np.eye(size)[0], (size, 1))
+    transition = lax.fori_loop(0, size - 1, add_member, none_high)
     reach = np.sqrt(size - 1) * stationary_deviation(persistence, volatility)
     return Chain(reach * np.linspace(-1, 1, size), transition)

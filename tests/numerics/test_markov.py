@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from hmjax.numerics.markov import gauss_hermite, rouwenhorst, tauchen
 
-CASES = [(3, 0.586, 0.082), (2, 0.0, 0.4), (9, 0.97, 0.01), (6, -0.4, 1.5)]
+CASES = [(3, 0.586, 0.082), (2, 0.0, 0.4), (31, 0.97, 0.01), (6, -0.4, 1.5)]
 
 
 @pytest.mark.filterwarnings("ignore:The API of rouwenhorst")
@@ -15,7 +15,7 @@ def test_chains_equal_those_of_quantecon(method, size, persistence, volatility):
     peer = getattr(pytest.importorskip("quantecon"), method.__name__)(size, persistence, volatility)
     chain = jax.jit(method, static_argnums=0)(size, persistence, volatility)
     np.testing.assert_allclose(chain.states, peer.state_values, atol=1e-14)
-    np.testing.assert_allclose(chain.transition, peer.P, atol=1e-14)
+    np.testing.assert_allclose(chain.transition, peer.P, atol=1e-13)
 
 
 @pytest.mark.parametrize("method", [tauchen, rouwenhorst])

@@ -25,6 +25,7 @@ from hmjax.models.health_rbc.parameters import HealthRBCParameters
 from hmjax.models.health_rbc.policy import Policy
 from hmjax.models.health_rbc.steady_state import SteadyState
 from hmjax.numerics.fixed_points import fixed_point, implicit_fixed_point
+from hmjax.numerics.markov import stationary_deviation
 from hmjax.numerics.splines import Spline
 
 TOLERANCE = 1e-10
@@ -32,6 +33,8 @@ ROUGH_STEP = 1e-2  # the choices need be no more exact than the iterate that the
 LARGEST_CURVATURE = 5.0  # log distance from the linear solution that signals a collapse
 
 SAFE_ELASTICITY = 1.25  # of marginal utility to health; it grows as a collapse comes nearer
+SMALL_DEVIATION = 0.03  # of log A
+CALM_RUNGS = 4
 RUNG = 0.8  # widths move in steps, so that no derivative runs through them
 NARROWING = np.array([0.85, 0.72, 0.72])  # of productivity, capital and health, after a failure
 NARROWINGS = 3
@@ -75,9 +78,7 @@ def _search(
     resolution: Resolution,
 ) -> Iteration:
     """Try the warm start, then a cold one, then cold ones on ever narrower regions."""
-    nearness = jnp.maximum(jnp.abs(linear.worth[0, 2]) / SAFE_ELASTICITY, 1)
-    rungs = jnp.ceil(-jnp.log(nearness) / np.log(RUNG))
-    widest = resolution.widening * RUNG ** (rungs * np.array([0, 0.5, 0.85]))
+    widest = resolution.widening * _first_width(p, linear)
 
     def unfinished(last: Iteration) -> Array:
         return (
@@ -114,6 +115,20 @@ def _search(
         warm * jnp.nan, Controls(unknown, unknown), unknown[0], widest, before_first, jnp.int32(0)
     )
     return lax.while_loop(unfinished, attempt, start)
+
+
+def _first_width(p: HealthRBCParameters, linear: Linear) -> Array:
+    """Narrower than standard near a collapse, and where small shocks leave the kink unsmoothed."""
+    nearness = jnp.abs(linear.worth[0, 2]) / SAFE_ELASTICITY
+    calm = SMALL_DEVIATION / stationary_deviation(p.gamma, p.sigma_xi)
+    for_collapse, for_calm = jnp.ceil(
+        -jnp.log(jnp.maximum(jnp.stack([nearness, calm]), 1)) / np.log(RUNG)
+    )
+    rungs = jnp.maximum(
+        for_collapse * np.array([0, 0.5, 0.85]),
+        jnp.minimum(for_calm, CALM_RUNGS) * np.array([0, 1, 1]),
+    )
+    return RUNG**rungs
 
 
 def _plane(grid: Grid, linear: Linear) -> Array:
