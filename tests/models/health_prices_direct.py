@@ -47,12 +47,13 @@ def best_plan(parameters, solution, t, j, cash, last=AGES - 1):
             options={"ftol": 1e-14, "maxiter": 1000},
         ).x
         # The value is too flat in some choices for SLSQP to finish them.
-        free = np.r_[np.ones(n, bool), x[n:] > 1e-9]
         for _ in range(40):
+            free = np.r_[np.ones(n, bool), (x[n:] > 1e-9) | (gradient(x)[n:] > 0)]
             steps = 1e-6 * np.eye(2 * n)[free]
             hessian = np.array([gradient(x + h) - gradient(x - h) for h in steps])[:, free] / 2e-6
             trial = x.copy()
             trial[free] -= np.clip(np.linalg.lstsq(hessian, gradient(x)[free])[0], -1, 1)
+            trial[n:] = np.where(free[n:], np.maximum(trial[n:], 0), 0)
             before, after = plans(np.array([x, trial]))[0]
             if after < before - 1e-13 * abs(before) or np.abs(trial - x).max() < 1e-11:
                 break
