@@ -25,7 +25,7 @@ def _responses(shock: str, figure: int) -> Chart:
 
 CHARTS = (
     Chart(
-        "moments",
+        "fit",
         "Business-cycle moments",
         (Panel(("volatility",)), Panel(("autocorrelation",)), Panel(("correlation",))),
         "Logs, filtered in the same way in the data and in each simulated path.",
