@@ -36,13 +36,13 @@ def cycle_claims(solution: hmjax.Solution, total_time: float) -> Iterator[Verdic
     )
     yield Verdict(
         "Exercise is counter-cyclical",
-        comovement["e"] < 0,
+        bool(comovement["e"] < 0),
         f"correlation with output {comovement['e']:+.2f}",
     )
     filtered = solution.series["correlation"].at("medical")
     yield Verdict(
         "Medical spending is pro-cyclical",
-        comovement["m"] > 0,
+        bool(comovement["m"] > 0),
         f"correlation with output {comovement['m']:+.2f}; {filtered:+.2f} once filtered",
     )
 
@@ -100,7 +100,8 @@ def response_claims(solution: hmjax.Solution) -> Iterator[Verdict]:
 def function_claims(solution: hmjax.Solution) -> Iterator[Verdict]:
     policy, value = solution.details
     steady = by_quantity(solution, "steady_state")
-    health = np.linspace(*solution["region"][2], THESIS_POINTS)
+    lowest, highest = np.asarray(solution["region"][2])
+    health = np.linspace(lowest, highest, THESIS_POINTS)
     choices = policy(steady["k"], health)
     with_m, with_e = np.corrcoef([health, choices.m, choices.e])[0, 1:]
     yield Verdict(

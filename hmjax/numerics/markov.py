@@ -35,7 +35,7 @@ def gauss_hermite(size: int) -> Quadrature:
 
 def stationary_deviation(persistence: ArrayLike, volatility: ArrayLike) -> Array:
     """The long-run standard deviation of the AR(1)."""
-    return volatility / jnp.sqrt(1 - jnp.square(persistence))
+    return jnp.asarray(volatility) / jnp.sqrt(1 - jnp.square(persistence))
 
 
 def tauchen(size: int, persistence: ArrayLike, volatility: ArrayLike, width: float = 3.0) -> Chain:
@@ -44,10 +44,10 @@ def tauchen(size: int, persistence: ArrayLike, volatility: ArrayLike, width: flo
     The states span `width` long-run standard deviations on each side of zero.
     """
     # In units of the innovation, so that the probabilities exist at zero volatility too.
-    states = np.linspace(-width, width, size) * stationary_deviation(persistence, 1.0)
+    states = stationary_deviation(persistence, 1.0) * np.linspace(-width, width, size)
     borders = (states[1:] + states[:-1]) / 2
     below = ndtr(borders - persistence * states[:, None])
-    return Chain(volatility * states, jnp.diff(below, axis=1, prepend=0.0, append=1.0))
+    return Chain(states * volatility, jnp.diff(below, axis=1, prepend=0.0, append=1.0))
 
 
 def rouwenhorst(size: int, persistence: ArrayLike, volatility: ArrayLike) -> Chain:

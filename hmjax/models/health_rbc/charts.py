@@ -34,7 +34,7 @@ CHARTS = (
         "value_function",
         "The value function",
         (
-            Panel(("value",), "By capital, without shocks", SOME_CAPITAL),
+            Panel(("value",), "By capital, with both shocks at zero", SOME_CAPITAL),
             Panel(("value_by_capital",), "By productivity, at steady health", SHOCK.labels),
             Panel(("value_by_health",), "By productivity, at steady capital", SHOCK.labels),
             Panel(("health_shock_value",), "Gain from a health shock", ("low", "high")),

@@ -62,7 +62,7 @@ def cautions(
     return (
         Check(
             "There are further stable steady states, with less health",
-            scan.count - 1,
+            scan.roots - 1,
             tolerance=0,
             remedy="The results describe the economy around the healthiest.",
             warning=True,

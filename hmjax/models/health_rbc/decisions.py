@@ -43,7 +43,7 @@ class _Search(NamedTuple):
     miss: Array  # the sum of the squared gaps there
     step: Controls  # Newton's step from there
     length: Array  # the part of it to try next
-    count: Array
+    tries: Array
 
     @property
     def size(self) -> Array:
@@ -83,7 +83,7 @@ def search(gaps: Gaps, guess: Controls, last_step: float) -> tuple[Controls, Arr
     """
 
     def unfinished(state: _Search) -> Array:
-        return (state.count == 0) | jnp.any(state.size > last_step) & (state.count < MAX_STEPS)
+        return (state.tries == 0) | jnp.any(state.size > last_step) & (state.tries < MAX_STEPS)
 
     def attempt(state: _Search) -> _Search:
         trial = state.trial(state.length)
@@ -97,7 +97,7 @@ def search(gaps: Gaps, guess: Controls, last_step: float) -> tuple[Controls, Arr
             partial(jnp.where, better), (trial, miss, step), (state.best, state.miss, state.step)
         )
         length = jnp.where(better, _first_length(best, step), state.length / 2)
-        return _Search(best, miss, step, length, state.count + 1)
+        return _Search(best, miss, step, length, state.tries + 1)
 
     zero = jnp.zeros_like(guess.work)
     start = _Search(guess, zero + jnp.inf, Controls(zero, zero), zero, jnp.int32(0))

@@ -57,7 +57,12 @@ def linearise(p: HealthRBCParameters, steady: SteadyState) -> Linear:
         earlier = (value @ rule).at[:, 2].multiply(p.gamma)
         return earlier, rule, jnp.max(jnp.abs(earlier - worth)), count + 1
 
-    start = (-jnp.eye(2, 3), jnp.zeros((5, 3)), jnp.full((), jnp.inf, float), jnp.int32(0))
+    start: tuple[Array, ...] = (
+        -jnp.eye(2, 3),
+        jnp.zeros((5, 3)),
+        jnp.full((), jnp.inf, float),
+        jnp.int32(0),
+    )
     worth, rule, change, _ = lax.while_loop(
         lambda carry: (carry[2] > TOLERANCE) & (carry[3] < MAX_ITERATIONS), improve, start
     )

@@ -48,7 +48,7 @@ class Iteration(NamedTuple):
     miss: Array
     width: Array
     narrowings: Array  # how often the region was narrowed; -1 if the warm start served
-    count: Array  # of iterations, in all attempts
+    iterations: Array  # in all attempts
 
 
 def solve_policy(
@@ -106,7 +106,7 @@ def _search(
         )
         controls, moved = found.scratch
         miss = jnp.maximum(found.miss, moved**2)
-        count = last.count + found.iterations
+        count = last.iterations + found.iterations
         return Iteration(found.value, controls, miss, width, narrowings, count)
 
     unknown = jnp.full(resolution.health_shock_nodes * warm[0].size, jnp.nan, float)

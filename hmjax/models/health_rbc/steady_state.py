@@ -36,14 +36,14 @@ class Scan(NamedTuple):
     """The healthiest steady state that attracts, and how many do. With none, it is NaN."""
 
     steady: SteadyState
-    count: Array
+    roots: Array
     surplus: Array  # goods left over, as a share of output
 
 
 def find_steady_state(p: HealthRBCParameters) -> Scan:
     """Scan all levels of health, so that no starting value decides which root is found."""
     frozen = lax.stop_gradient(p)
-    nodes = SCANNED - jnp.log(frozen.g)
+    nodes = jnp.asarray(SCANNED) - jnp.log(frozen.g)
     surplus, leisure = _sustain(frozen, nodes)[1:]
     # Health rises while a surplus is left, so a root attracts where the surplus turns negative.
     attracts = (surplus[:-1] > 0) & (surplus[1:] <= 0) & (leisure[1:] > 0)
