@@ -103,7 +103,7 @@ def function_claims(solution: hmjax.Solution) -> Iterator[Verdict]:
     lowest, highest = np.asarray(solution["region"][2])
     health = np.linspace(lowest, highest, THESIS_POINTS)
     choices = policy(steady["k"], health)
-    with_m, with_e = np.corrcoef([health, choices.m, choices.e])[0, 1:]
+    with_m, with_e = np.asarray(np.corrcoef([health, choices.m, choices.e]))[0, 1:]
     yield Verdict(
         "Medical spending and exercise fall with health (correlations -0.85, -0.92)",
         max(with_m, with_e) < 0,
