@@ -14,9 +14,9 @@ import hmjax
 from benchmarks.race import Trace, draw
 from benchmarks.timing import Measurement, timed
 from hmjax.smm import grid
+from hmjax.smm.minimize import minimize
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.multistart import sobol
-from hmjax.smm.search import minimize
 
 ARRIVED = 1e-5  # a loss this close to the optimum's, relatively, counts as the optimum
 OPTIMIZERS = {"lm": "Levenberg-Marquardt", "lbfgs": "L-BFGS", "adam": "Adam"}

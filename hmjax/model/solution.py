@@ -118,12 +118,15 @@ class Solution(eqx.Module):
 
     List `checks` from cause to symptom: the first that fails is the one reported. `details` is
     any pytree for Python users, such as policy functions; `guess` warm-starts a nearby solve.
+    `margins` are differentiable distances from where the model stops solving, 0 at that edge and 1
+    or more when it is far. A search uses them to steer round the edge; they change no optimum.
     """
 
     series: dict[str, Series]
     checks: tuple[Check, ...]
     details: Any
     guess: Any
+    margins: Array
     order: tuple[str, ...] = eqx.field(static=True)  # JAX sorts the keys of `series`
 
     def __init__(
@@ -132,11 +135,13 @@ class Solution(eqx.Module):
         checks: tuple[Check, ...] = (),
         details: Any = None,
         guess: Any = None,
+        margins: Any = (),
     ) -> None:
         self.series = series
         self.checks = tuple(checks)
         self.details = details
         self.guess = guess
+        self.margins = jnp.ravel(jnp.asarray(margins, jnp.float64))
         self.order = tuple(series)
 
     def __getitem__(self, name: str) -> Array:

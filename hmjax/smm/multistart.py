@@ -8,8 +8,9 @@ import numpy as np
 
 from hmjax.smm import batch, objective, search
 from hmjax.smm.monitor import Monitor
+from hmjax.smm.optimality import Start
 from hmjax.smm.problem import Box, Problem
-from hmjax.smm.search import Found, Outcome, Search, Settings, Start
+from hmjax.smm.search import Found, Outcome, Search, Settings
 
 SAME_LOSS = 1e-6
 SAME_POINT = 1e-3  # as a share of each width

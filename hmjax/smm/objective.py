@@ -15,6 +15,8 @@ MOMENT_UNDEFINED = -1
 DERIVATIVE_UNDEFINED = -2
 OUTSIDE_DOMAIN = -3
 
+SMALLEST_MARGIN = 1e-12
+
 
 class Evaluation(NamedTuple):
     """The objective at one point. Derivatives are in natural units; a failure's loss is inf."""
@@ -25,6 +27,8 @@ class Evaluation(NamedTuple):
     solution: Any
     gradient: Any = None
     jacobian: Any = None  # of the moments
+    risks: Any = None  # minus the log of each of the model's margins that is below 1
+    risk_jacobian: Any = None
 
 
 # Compiled apart, so that a model is traced once however many programs contain it.
@@ -91,13 +95,16 @@ def evaluate(problem: Problem, values: Array) -> Evaluation:
 def linearize(problem: Problem, values: Array, guess: Any, cold: Any) -> Evaluation:
     """The loss with the moments' Jacobian, in forward mode."""
 
-    def moments_of(values: Array) -> tuple[Array, tuple[Array, Solution]]:
+    def outputs(values: Array) -> tuple[tuple[Array, Array], tuple[Array, Array, Solution]]:
         moments, solution = _moments(problem, values, guess, cold)
-        return moments, (moments, solution)
+        risks = -jnp.log(jnp.clip(solution.margins, SMALLEST_MARGIN, 1.0))
+        return (moments, risks), (moments, risks, solution)
 
-    jacobian, (moments, solution) = jax.jacfwd(moments_of, has_aux=True)(values)
+    jacobians, (moments, risks, solution) = jax.jacfwd(outputs, has_aux=True)(values)
+    jacobian, risk_jacobian = jacobians
     gradient = 2 * problem.residuals(moments) @ problem.whitener @ jacobian
-    return _judge(problem, values, moments, solution, gradient, jacobian)
+    evaluation = _judge(problem, values, moments, solution, gradient, jacobian)
+    return evaluation._replace(risks=risks, risk_jacobian=risk_jacobian)
 
 
 @jax.jit

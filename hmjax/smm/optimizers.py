@@ -15,7 +15,7 @@ from jax import Array, lax
 
 ROUNDING = 1e-10  # relative changes of the loss below this may be the model solver's noise
 SUFFICIENT_DECREASE = 1e-4
-FIRST_DAMPING = 1e-3
+FIRST_DAMPING = 3e-2
 DAMPING_LIMITS = (1e-14, 1e12)
 SHORTEST_STEP = 1e-10
 BOUND_PASSES = 4

@@ -4,8 +4,8 @@ import pytest
 from scipy.optimize import least_squares
 
 import hmjax
+from hmjax.smm.minimize import minimize
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.search import minimize
 from tests import toy
 
 OPTIMIZERS = ["lm", "lbfgs", "adam"]
@@ -96,3 +96,20 @@ def test_parameters_need_no_bounds():
     free = {"size": {"start": 1.0}, "rate": {"start": 0.5}, "floor": {}}
     result = hmjax.estimate(toy.job(free=free))
     np.testing.assert_allclose(toy.estimates(result), scipy_optimum(toy.FREE).x, rtol=1e-5)
+
+
+def behind_an_obstacle(p):
+    """No solution inside a disc that lies between the start and the optimum."""
+    clearance = jnp.hypot(p["x"], p["y"]) - 1
+    solvable = hmjax.Check("Inside the disc", jnp.minimum(clearance, 0), tolerance=0, remedy="")
+    series = {"x": hmjax.Series(p["x"]), "y": hmjax.Series(p["y"])}
+    return hmjax.Solution(series, (solvable,), margins=clearance / 0.5)
+
+
+def test_margins_lead_round_an_obstacle_and_do_not_move_the_optimum():
+    free = {"x": {"start": -1.01, "bounds": [-1.5, 1.5]}, "y": {"start": 0.3, "bounds": [-4, 4]}}
+    targets = {"x": {"value": 0.6, "scale": 1}, "y": {"value": 0.9, "scale": 1}}  # margin 0.16
+    result = hmjax.estimate(
+        hmjax.load(behind_an_obstacle, targets=targets, estimate={"free": free})
+    )
+    np.testing.assert_allclose(toy.estimates(result), [0.6, 0.9], rtol=1e-8)

@@ -10,9 +10,10 @@ from hmjax.jobs.findings import Findings, NotConverged
 from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
 from hmjax.smm import objective
+from hmjax.smm.minimize import Minimum, minimize
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.problem import Problem
-from hmjax.smm.search import Minimum, Outcome, minimize
+from hmjax.smm.search import Outcome
 
 
 def run(job: Job, monitor: Monitor) -> Findings:
@@ -37,7 +38,9 @@ def run(job: Job, monitor: Monitor) -> Findings:
             cause = objective.explain(minimum.evaluation, job.moment_names, free.names)
             raise SolveError(f"No solution at the start values. {cause}")
         histories.append(_history(stage, free, minimum))
-        findings.add("history", pd.concat(histories), "The best point after each evaluation")
+        findings.add(
+            "history", pd.concat(histories), "The search after each evaluation"
+        )
         if minimum.outcome != Outcome.converged:
             raise NotConverged(_why_not_converged(job, weighted, minimum), findings)
         values = minimum.values

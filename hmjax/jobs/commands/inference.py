@@ -9,8 +9,8 @@ from hmjax.jobs.job import Job
 from hmjax.smm import covariance
 from hmjax.smm.identification import listing, redundant_moments
 from hmjax.smm.inference import JTest, Linearization, interval, j_test
+from hmjax.smm.minimize import Minimum
 from hmjax.smm.problem import Problem
-from hmjax.smm.search import Minimum
 
 REJECTION_LEVEL = 0.05
 

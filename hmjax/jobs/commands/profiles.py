@@ -8,8 +8,9 @@ from hmjax.smm.grid import evaluate_points
 from hmjax.smm.inference import Linearization
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.multistart import minimize_each
+from hmjax.smm.optimality import start_at
 from hmjax.smm.problem import Problem
-from hmjax.smm.search import Outcome, start_at
+from hmjax.smm.search import Outcome
 
 REACH = 3.0  # standard errors on each side
 WIDEST = 0.25  # of the box's width on each side

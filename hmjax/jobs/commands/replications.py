@@ -10,10 +10,12 @@ from hmjax.jobs.job import Job
 from hmjax.jobs.weighting import resampled
 from hmjax.smm import covariance, objective
 from hmjax.smm.inference import Linearization, interval
+from hmjax.smm.minimize import Minimum
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.multistart import distinct_optima, minimize_each, sobol
+from hmjax.smm.optimality import start_at
 from hmjax.smm.problem import Problem
-from hmjax.smm.search import MAX_STEPS, Found, Minimum, Outcome, Settings, start_at
+from hmjax.smm.search import MAX_STEPS, Found, Outcome, Settings
 
 
 def _table(index: str, problem: Problem, found: Found) -> pd.DataFrame:

@@ -16,8 +16,8 @@ from hmjax.smm.inference import Linearization, determined
 from hmjax.smm.informativeness import informativeness
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.objective import Evaluation
+from hmjax.smm.optimality import optimality_at
 from hmjax.smm.scenarios import result_names
-from hmjax.smm.search import optimality_at
 from hmjax.smm.sensitivity import Derivatives, Response
 
 MAX_ENTRIES_LISTED = 30  # longer profiles appear only whole, unless the job names them

@@ -12,6 +12,7 @@ from hmjax.models.health_prices.equilibrium import (
     COHORT,
     IS_PRESENT,
     PLANNED_AGE,
+    Record,
     Transition,
 )
 from hmjax.models.health_prices.household import LEAST_SURVIVAL
@@ -22,6 +23,8 @@ from hmjax.models.health_prices.solver import TOLERANCE
 STEADY_STATE_EQUATION = Axis(
     "equation", ["health market", "capital", "pensions", "bequests", "household"]
 )
+AMPLE_SURVIVAL = 0.3
+AMPLE_VALUE = 0.5  # of chi
 NO_CONVERGENCE = "There may be no equilibrium. Move the parameters towards values that solve."
 
 # For each age, its cell in the plan of every cohort; those too old for it repeat the entrants'.
@@ -148,3 +151,11 @@ def checks(p: HealthPricesParameters, transition: Transition, year: Axis) -> tup
             warning=True,
         ),
     )
+
+
+def margins(records: Record) -> Array:
+    """How far every age is from certain death, and from a life that is not worth living."""
+    chi = records.outlook.chi[:, None]
+    value = jnp.where(chi > 0, records.life.value[:, 1:] / jnp.where(chi > 0, chi, 1.0), 1.0)
+    survival = records.life.survival[:, :-1]
+    return jnp.stack([jnp.min(survival) / AMPLE_SURVIVAL, jnp.min(value) / AMPLE_VALUE])

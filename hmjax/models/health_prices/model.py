@@ -9,7 +9,7 @@ from hmjax.model import Chart, Model, Scenario, Solution, option
 from hmjax.model.base import Change
 from hmjax.models.health_prices import scenarios
 from hmjax.models.health_prices.charts import CHARTS, NOTES
-from hmjax.models.health_prices.checks import checks
+from hmjax.models.health_prices.checks import checks, margins
 from hmjax.models.health_prices.drivers import driver_paths
 from hmjax.models.health_prices.equilibrium import Guess, cold_guess, solve_transition
 from hmjax.models.health_prices.parameters import FIRST_YEAR, PERIOD, HealthPricesParameters, years
@@ -52,6 +52,7 @@ class HealthPrices(Model):
             checks(p, transition, year),
             details=Households(records.outlook, records.prices, units, year),
             guess=transition.guess,
+            margins=margins(records),
         )
 
     def scenarios(self) -> tuple[Scenario, ...]:

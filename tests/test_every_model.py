@@ -1,0 +1,46 @@
+"""What holds for all built-in models, and needs no compiling."""
+
+import jax
+import numpy as np
+import pytest
+
+import hmjax
+from hmjax.models import REGISTRY
+from hmjax.smm import objective
+from tests.conftest import ROOT
+
+
+@pytest.mark.parametrize("model", REGISTRY)
+def test_the_objective_and_its_gradient_export_for_cuda_without_callbacks(model):
+    job = hmjax.load(model)
+    problem = job.problem(job.free)
+    guess = objective.blank_guess(problem)
+
+    def loss_and_gradient(values):
+        found = objective.differentiate(problem, values, guess, np.True_)
+        return found.loss, found.gradient
+
+    exported = jax.export.export(jax.jit(loss_and_gradient), platforms=["cuda"])(job.free.start)
+    assert exported.platforms == ("cuda",)
+    assert "callback" not in exported.mlir_module()
+    assert "lapack" not in exported.mlir_module()
+
+
+@pytest.mark.parametrize("model", REGISTRY)
+def test_init_writes_the_built_in_job_in_full(model, tmp_path):
+    path = hmjax.init(model, tmp_path)
+    written, built_in = hmjax.load(path), hmjax.load(model)
+    assert written.spec.parameters.keys() == written.resolved()["parameters"].keys()
+    assert written.parameters.entries() == built_in.parameters.entries()
+    assert written.resolved()["estimate"] == built_in.resolved()["estimate"]
+    assert written.targets.table.equals(built_in.targets.table)
+    assert all(source["file"].startswith(str(tmp_path)) for source in written.sources)
+    assert written.searched()[1] == []
+    with pytest.raises(hmjax.InputError, match="exists"):
+        hmjax.init(model, tmp_path)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda p: p.stem)
+def test_each_config_differs_from_its_built_in_job(path):
+    job = hmjax.load(path)
+    assert job.resolved() != hmjax.load(job.spec.model).resolved()

@@ -1,0 +1,50 @@
+"""The manual's examples run, and its references are complete. The tutorial is in test_main_job."""
+
+import re
+
+import pytest
+import typer
+
+import hmjax
+from hmjax.cli import app
+from hmjax.jobs import spec
+from hmjax.jobs.data import Source
+from tests.conftest import ROOT
+from tests.manual import run_examples
+
+PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+
+
+def text(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", ["api.md", "writing-a-model.md", "job-files.md"])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_examples(f"docs/{page}") > 0
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text("utf-8")):
+            file, _, anchor = target.partition("#")
+            path = page.parent / file if file else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+                assert anchor in slugs, (page.name, target)
+
+
+def test_the_references_name_every_function_command_and_key():
+    def missing(names, page):
+        return [name for name in names if not re.search(rf"\b{name}\b", text(page))]
+
+    assert all(getattr(hmjax, name) for name in hmjax.__all__)
+    assert not missing(hmjax.__all__, "api.md")
+    assert not missing(typer.main.get_command(app).commands, "commands.md")
+    sections = [spec.Spec, *spec.Section.__subclasses__(), *spec.Series.__subclasses__()]
+    keys = {key for section in sections for key in section.model_fields}
+    assert not missing(keys - set(Source.model_fields), "job-files.md")
+    assert not missing(Source.model_fields, "data-files.md")
