@@ -72,7 +72,7 @@ def cautions(
             jnp.mean(~policy.grid.covers(paths.state)),
             tolerance=0,
             remedy="The policies are extrapolated there. Raise the option `widening`, with more "
-            "nodes, or make the shocks smaller.",
+            "nodes, or make the shocks smaller. A Markov chain reaches only as far as its states.",
             warning=True,
         ),
         Check(
