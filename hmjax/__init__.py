@@ -2,10 +2,12 @@
 
 import os
 import sys
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+_IMPORTED_AT = time.time()
 
 # Every result needs float64, but importing JAX here would slow `hmjax --help`.
 if "jax" in sys.modules:

@@ -1,6 +1,7 @@
 """The command line. It only gathers flags: the work is in the Python API."""
 
 import contextlib
+import gc
 import sys
 import tomllib
 from pathlib import Path
@@ -13,6 +14,7 @@ import hmjax
 from hmjax.errors import HmjaxError, InputError
 from hmjax.files import atomic, writing
 from hmjax.models import REGISTRY
+from hmjax.report.worker import drawing_ahead
 
 app = typer.Typer(
     help="Differentiable structural estimation. Start with: hmjax estimate health-prices",
@@ -63,6 +65,8 @@ def _execute(context: typer.Context, *settings: str) -> None:
     def given(*names: str) -> dict[str, Any]:
         return {k: context.params[k] for k in names if context.params.get(k) is not None}
 
+    if command != "check" and context.obj and not context.params.get("process_id"):
+        context.with_resource(drawing_ahead())
     hmjax.use_devices(**given("device", "coordinator", "processes", "process_id", "slurm"))
     job = hmjax.load(
         context.params["job"],
@@ -209,8 +213,11 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    own_process = arguments is None
+    if own_process:
+        gc.set_threshold(100_000)  # importing and tracing make many objects, and little garbage
     try:
-        app(arguments, prog_name="hmjax")
+        app(arguments, prog_name="hmjax", obj=own_process)
     except HmjaxError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(error.exit_status)

@@ -10,7 +10,8 @@ from hmjax.smm.monitor import Monitor
 from hmjax.smm.objective import Evaluation
 from hmjax.smm.optimality import optimality_at, start_at
 from hmjax.smm.problem import Problem
-from hmjax.smm.search import Found, Outcome, Settings, begin, outcome_of, step
+from hmjax.smm.search import Outcome, Settings, begin, outcome_of, step
+from hmjax.smm.trace_cache import linearizer
 
 
 class Minimum(NamedTuple):
@@ -34,24 +35,22 @@ def minimize(
     """Search from `values` until the optimality condition holds or no progress is possible."""
     monitor = monitor or Monitor()
     placed, rules = jax.device_put((problem, settings))
-    blank = objective.blank_guess(problem)
+    blank, program = objective.blank_guess(problem), linearizer(problem)
 
     def linearize(values: np.ndarray, guess: Any, cold: Any) -> Evaluation:
-        return jax.device_get(objective.linearize(placed, values, guess, np.bool_(cold)))
+        return jax.device_get(program(placed, values, guess, np.bool_(cold)))
 
     first = None if settings.method.uses_jacobian else linearize(values, blank, True)
     jacobian = first.jacobian if first and first.status == 0 else None
     search = begin(problem, settings, start_at(problem, values, jacobian), blank)
     state: Any = monitor.restore(stage, {"search": search, "history": []})
     search, history = state["search"], state["history"]
-    found = jax.device_get(search.found)
+    found = search.found
     while True:
         while outcome_of(found, settings) == Outcome.running:
-            search = step(placed, rules, search)
-            found, accepted = (
-                Found(*map(np.asarray, search.found)),
-                np.asarray(search.descent.accepted),
-            )
+            # Back to NumPy: arrays that are tied to a device would compile the step again.
+            search = jax.tree.map(np.asarray, step(placed, rules, search, program))
+            found, accepted = search.found, search.descent.accepted
             history.append(np.array([found.loss, found.optimality, accepted, *found.values]))
             note = f"loss {found.loss:.6g}, optimality {found.optimality:.1e}"
             monitor.update(stage, {"search": search, "history": history}, len(history), None, note)
@@ -61,9 +60,7 @@ def minimize(
         outcome = Outcome(int(outcome_of(found, settings)))
         start = start_at(problem, found.values, final.jacobian)
         # First-order methods measured optimality in the units of their start: confirm it here.
-        moved = not np.array_equal(
-            found.values, problem.box.natural(np.asarray(search.start.point))
-        )
+        moved = not np.array_equal(found.values, problem.box.natural(search.start.point))
         unconfirmed = outcome != Outcome.out_of_steps and settings.tolerance < measure < np.inf
         if settings.method.uses_jacobian or not (moved and unconfirmed):
             if final.status != 0 and outcome == Outcome.converged:

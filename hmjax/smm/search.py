@@ -161,9 +161,11 @@ def _snap(point: Array, lower: Array, upper: Array, move: Array) -> Array:
     return jnp.where(point <= lower + slack, lower, jnp.where(point >= upper - slack, upper, point))
 
 
-def step(problem: Problem, settings: Settings, search: Search) -> Search:
+def step(
+    problem: Problem, settings: Settings, search: Search, linearize: Any = objective.linearize
+) -> Search:
     """One evaluation and one update."""
-    evaluate = objective.linearize if settings.method.uses_jacobian else objective.differentiate
+    evaluate = linearize if settings.method.uses_jacobian else objective.differentiate
     trial = evaluate(problem, search.trial_values, search.guess, search.cold)
     guess = None if search.guess is None else trial.solution.guess
     # The series stay behind: passing them would cost more than the update.

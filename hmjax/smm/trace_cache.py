@@ -1,0 +1,82 @@
+"""Keeps the traced Jacobian program of built-in models on disk.
+
+JAX caches compiled code but traces anew in each process, which would be most of a warm estimate's
+time. A stored program is found by a hash of all that it was traced from. That cannot be known
+for a user's model, which may depend on anything, so those are always traced.
+"""
+
+import contextlib
+import functools
+import hashlib
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+import hmjax
+from hmjax.files import atomic
+from hmjax.model.parameters import declarations
+from hmjax.smm import objective
+from hmjax.smm.objective import Evaluation
+from hmjax.smm.problem import Problem
+
+_programs: dict[Path, Callable[..., Any]] = {}
+
+
+@functools.cache
+def _source_hash() -> str | None:
+    """None if the code on disk may no longer be the code that runs."""
+    paths = sorted(Path(hmjax.__file__).parent.rglob("*.py"))
+    if not paths or max(path.stat().st_mtime for path in paths) >= hmjax._IMPORTED_AT:
+        return None
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+def _path(problem: Problem, leaves: list[Any]) -> Path | None:
+    settings, model = jax.config.values, problem.model
+    folder = settings["jax_compilation_cache_dir"]
+    usable = folder and "://" not in folder and settings["jax_enable_compilation_cache"]
+    built_in = type(model).__module__.startswith("hmjax.models.")
+    if not (usable and built_in and _source_hash()) or settings["jax_disable_jit"]:
+        return None
+    origin = (
+        _source_hash(),
+        (jax.__version__, jax.lib.__version__, eqx.__version__, np.__version__),
+        (jax.export.default_export_platform(), settings["jax_default_prng_impl"]),
+        (type(model).__name__, [getattr(model, name) for name in declarations(model)]),
+        (problem.free, problem.moments.series),
+        [(leaf.shape, leaf.dtype) for leaf in leaves],
+    )
+    return Path(folder) / f"linearize-{hashlib.sha256(repr(origin).encode()).hexdigest()}-traced"
+
+
+def linearizer(problem: Problem) -> Callable[[Problem, Any, Any, Any], Evaluation]:
+    """`objective.linearize` for problems shaped like this one, not for use under vmap."""
+    example = (problem, np.zeros(len(problem.free)), objective.blank_guess(problem), np.True_)
+    leaves, inputs = jax.tree.flatten(example)
+    path = _path(problem, leaves)
+    if path is None:
+        return objective.linearize
+    layout = objective.layout(problem.model, problem.parameters)
+    outputs = jax.tree.structure(Evaluation(0, 0, 0, layout, 0, 0, 0, 0))
+
+    def flat(*leaves: Any) -> list[Any]:
+        return outputs.flatten_up_to(objective.linearize(*jax.tree.unflatten(inputs, leaves)))
+
+    if path not in _programs:
+        try:
+            exported = jax.export.deserialize(bytearray(zlib.decompress(path.read_bytes())))
+        except (OSError, zlib.error):
+            shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
+            stored = jax.export.export(jax.jit(flat))(*shapes).serialize()
+            with contextlib.suppress(OSError), atomic(path) as file:
+                file.write(zlib.compress(stored))
+            # Read back, so that this run compiles the very program that the next will look up.
+            exported = jax.export.deserialize(stored)
+        _programs[path] = jax.jit(exported.call)
+    program = _programs[path]
+    return lambda *arguments: jax.tree.unflatten(outputs, program(*jax.tree.leaves(arguments)))
