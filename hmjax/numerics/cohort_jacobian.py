@@ -16,7 +16,7 @@ from jax import Array, lax
 from jaxtyping import Float
 from scipy.interpolate import CubicSpline
 
-from hmjax.numerics.cohorts import Economy, Prices, Totals, Unknowns, years_lived
+from hmjax.numerics.cohorts import Economy, Prices, Totals, Unknowns, invert, years_lived
 
 
 class Spacing(NamedTuple):
@@ -58,9 +58,7 @@ def inverse_jacobian(
     implied = jax.vmap(implied_change)(total_changes @ smooth.T, price_changes)
     projection = np.linalg.pinv(smooth)
     coarse = jnp.eye(rank) - (implied @ projection.T).reshape(rank, rank)
-    return InverseJacobian(
-        jnp.asarray(projection), jnp.linalg.inv(coarse) @ implied.reshape(rank, -1)
-    )
+    return InverseJacobian(jnp.asarray(projection), invert(coarse) @ implied.reshape(rank, -1))
 
 
 def _totals_at_knots(
@@ -106,6 +104,6 @@ def _cohort_jacobian(
         return conditions, jnp.stack(contributions, axis=1)
 
     conditions, contributions = jax.jacfwd(life)(jnp.zeros(own + math.prod(shape)))
-    reaction = jnp.linalg.solve(conditions[:, :own], conditions[:, own:])
+    reaction = invert(conditions[:, :own]) @ conditions[:, own:]
     optimal = contributions[..., own:] - contributions[..., :own] @ reaction
     return optimal.swapaxes(1, 2).reshape(len(optimal), *shape, -1)

@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Float
 
 Prices = Float[Array, "prices years"]
@@ -24,6 +25,10 @@ Contributions = Float[Array, "ages totals groups births"]
 LONGEST_STEP = 0.7  # in a choice
 LAST_STEP = 1e-7  # leaves an error of about its square
 MOST_PASSES = 25
+
+# One member of a batch at a time. A large batch of factorisations is split over the CPU's threads,
+# and waits for ever if other devices hold them all.
+invert = sequential_vmap(lambda matrices: jnp.linalg.inv(matrices))
 
 
 class Economy(eqx.Module):
@@ -84,8 +89,12 @@ def by_year(by_birth: Float[Array, "ages ... births"]) -> Float[Array, "ages ...
 
 
 def add_up(contributions: Contributions) -> Totals:
-    groups = contributions.shape[2]  # adding slices is faster on a CPU than reducing a short axis
-    return by_year(sum(contributions[:, :, group] for group in range(groups))).sum(0)
+    return by_year(_pool_groups(contributions)).sum(0)
+
+
+def _pool_groups(values: Float[Array, "... groups births"]) -> Float[Array, "... births"]:
+    # Adding slices is faster on a CPU than reducing a short axis.
+    return sum((values[..., group, :] for group in range(1, values.shape[-2])), values[..., 0, :])
 
 
 def for_each_cohort(function: Callable[..., Any], unknowns: Unknowns, cohorts: Any) -> Any:
@@ -103,8 +112,9 @@ def lives(economy: Economy, unknowns: Unknowns) -> tuple[Choices, Contributions]
 
 def residuals(economy: Economy, unknowns: Unknowns) -> Unknowns:
     """Every equation of the equilibrium."""
-    conditions, contributions = lives(economy, unknowns)
-    implied = economy.implied_prices(add_up(contributions), unknowns.prices)
+    conditions, contributions = for_each_cohort(economy.life, unknowns, economy.cohorts)
+    pooled = jnp.stack([_pool_groups(each) for each in contributions], axis=1)
+    implied = economy.implied_prices(by_year(pooled).sum(0), unknowns.prices)
     return Unknowns(unknowns.prices - implied, conditions)
 
 
@@ -114,11 +124,9 @@ class Slopes(NamedTuple):
     conditions_inverse: Float[Array, "groups births choices choices"]
     contributions: Float[Array, "choices ages totals groups births"]
 
-    def correction(self, conditions: Choices) -> tuple[Choices, Contributions]:
-        """Newton's step for these conditions, to be subtracted, and its linear effect."""
-        step = jnp.sum(jnp.moveaxis(self.conditions_inverse, (2, 3), (0, 1)) * conditions, axis=1)
-        effects = [self.contributions[choice] * step[choice] for choice in range(len(step))]
-        return step, sum(effects[1:], effects[0])
+    def step(self, conditions: Choices) -> Choices:
+        """Newton's step for these conditions, to be subtracted."""
+        return jnp.sum(jnp.moveaxis(self.conditions_inverse, (2, 3), (0, 1)) * conditions, axis=1)
 
 
 class Response(NamedTuple):
@@ -172,12 +180,12 @@ def _newton_pass(economy: Economy, unknowns: Unknowns) -> tuple[Response, Array]
     (conditions, contributions), (jacobian, effects) = jax.vmap(along, out_axes=(None, 0))(
         jnp.eye(len(choices))
     )
-    slopes = Slopes(jnp.linalg.inv(jacobian.transpose(2, 3, 1, 0)), effects)
-    step, effect = slopes.correction(conditions)
+    slopes = Slopes(invert(jacobian.transpose(2, 3, 1, 0)), effects)
+    step = slopes.step(conditions)
     length = jnp.max(jnp.abs(step), axis=0)
 
     # Correcting the totals for the step saves a pass: their error is of second order too.
-    corrected = contributions - effect
+    corrected = contributions - sum(effects[each] * step[each] for each in range(len(step)))
     totals = add_up(corrected)
     response = Response(
         choices=choices - step * (LONGEST_STEP / jnp.maximum(length, LONGEST_STEP)),

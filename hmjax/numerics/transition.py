@@ -19,8 +19,8 @@ from hmjax.numerics.cohorts import (
     Prices,
     Response,
     Unknowns,
-    add_up,
     blank_response,
+    by_year,
     residuals,
     respond,
 )
@@ -160,14 +160,17 @@ def _tangent_solve(
     economy: Economy, found: _Search, apply: Callable[[Unknowns], Unknowns], right_side: Unknowns
 ) -> Unknowns:
     """Solve with the exact Jacobian, `apply`. The search's approximate one only speeds this up."""
+    slopes = found.latest.slopes
+    effects = by_year(slopes.contributions.swapaxes(0, 1)).transpose(4, 2, 0, 1, 3)
 
     @jax.jit
     def precondition(miss: Unknowns) -> Unknowns:
-        step, effect = found.latest.slopes.correction(miss.choices)
+        step = slopes.step(miss.choices)
+        of_the_living = by_year(jnp.broadcast_to(step, (miss.ages, *step.shape)))
         _, implied = jax.jvp(
             lambda totals: economy.implied_prices(totals, found.best.prices),
             (found.totals,),
-            (add_up(effect),),
+            (jnp.einsum("tmacg,acgt->mt", effects, of_the_living),),
         )
         return Unknowns(found.inverse(miss.prices + implied), step)
 

@@ -17,7 +17,7 @@ from hmjax.numerics.cohort_jacobian import Spacing
 from hmjax.numerics.cohorts import Unknowns
 from hmjax.numerics.transition import solve_path
 
-SPACING = Spacing(years=10, births=64)
+SPACING = Spacing(years=8, births=40)
 
 
 class LongevityGap(Model):
