@@ -80,7 +80,7 @@ class TwoSkillEconomy(Economy):
 
     def plan(self, choices: Array, prices: Array, cohort: Cohort) -> tuple[Array, Plan]:
         faced = Prices.unpack(prices)
-        wage = jnp.where(cohort.skilled, *faced.net_wage)
+        wage = jnp.where(cohort.skilled, faced.net_wage[0], faced.net_wage[1])
         income = wage * labour_supply(self.p) + cohort.given.pension + faced.bequest
         return plan(self.p, choices, cohort.given, faced.log_R, faced.price, income)
 

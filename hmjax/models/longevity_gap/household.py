@@ -90,7 +90,7 @@ def plan(
     at entry.
     """
 
-    def year(later: tuple[Array, ...], now: tuple) -> tuple[tuple[Array, ...], Plan]:
+    def year(later: tuple, now: tuple) -> tuple[tuple, Plan]:
         log_S, log_weight, psi, outlays, resources = later
         (M, eta, _, log_floor, phi), last, retired, log_R, price, income = now
         discount = jnp.exp(-log_R)
