@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from hmjax.errors import InputError
+from hmjax.errors import InputError, SolveError
 from hmjax.jobs import devices
 from hmjax.jobs.checkpoint import Checkpoint, identity
 from hmjax.jobs.clock import stopwatch
@@ -22,15 +22,16 @@ from hmjax.jobs.findings import Findings, NotConverged
 from hmjax.jobs.folder import RunFolder, new_folder
 from hmjax.jobs.job import Job
 from hmjax.jobs.loading import load
+from hmjax.jobs.models import blamed_on_model
 from hmjax.jobs.spec import MAX_SEARCHES
-from hmjax.jobs.supervisor import Supervisor
+from hmjax.jobs.supervisor import Stopped, Supervisor
 from hmjax.record import strict
 from hmjax.report.result import Result, write_run
 from hmjax.smm.monitor import Monitor
 
 Out = str | Path | bool | None
 RUNS = Path("runs")
-RESUMABLE = {"estimate", "grid", "monte_carlo"}
+RESUMABLE = ("estimate", "grid", "monte_carlo")
 
 
 class Running(TypedDict, total=False):
@@ -83,7 +84,7 @@ def monte_carlo(
     if not 1 <= replications <= MAX_SEARCHES:
         raise InputError(f"Give from 1 to {MAX_SEARCHES:,} replications, not {replications}.")
     study = functools.partial(replications_command.monte_carlo, replications=replications)
-    return _run("monte_carlo", study, job, out, **running)
+    return _run(f"monte_carlo {replications}", study, job, out, **running)
 
 
 def _run(
@@ -97,8 +98,8 @@ def _run(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Result:
-    if resume and (overwrite or not isinstance(out, str | Path)):
-        raise InputError("--resume needs --out with the run's folder, and no --overwrite.")
+    if resume and not isinstance(out, str | Path):
+        raise InputError("--resume needs --out with the run's folder.")
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"The time limit is {time_limit}. Give a positive number of seconds.")
     job = job if isinstance(job, Job) else load(job)
@@ -110,9 +111,14 @@ def _run(
         failure = None
         with stopwatch(job.seconds) as seconds, supervisor.catching_signals():
             try:
-                findings = compute(job, supervisor)
+                with blamed_on_model(job.spec.model):
+                    findings = compute(job, supervisor)
             except NotConverged as error:
                 findings, failure = error.findings, error
+            except SolveError as error:
+                if folder and leader and not isinstance(error, Stopped):
+                    folder.checkpoint.unlink(missing_ok=True)  # it would only fail again
+                raise
         path = folder.path if folder else None
         result = Result(strict(findings.complete(seconds)), findings.tables, path)
         if folder and leader:
@@ -135,12 +141,14 @@ def _open(
     try:
         if out is True and leader:
             name = re.sub(r"[^\w-]", "", job.spec.model.rpartition(":")[2])
-            folder = RunFolder(new_folder(RUNS, f"{name}-{command}"), overwrite, resume)
+            folder = RunFolder(
+                new_folder(RUNS, f"{name}-{command}".replace(" ", "-")), overwrite, resume
+            )
         elif isinstance(out, str | Path):
             folder = RunFolder(Path(out), overwrite, resume)
         if folder and leader:
             stack.enter_context(folder.held(ours=out is True))
-        if folder and (command in RESUMABLE or resume):
+        if folder and (command.startswith(RESUMABLE) or resume):
             checkpoint = Checkpoint(folder.checkpoint, command, identity(job, command))
             if resume and folder.checkpoint.exists():
                 checkpoint.load()

@@ -6,7 +6,7 @@ import pytest
 
 from tests.conftest import ROOT
 
-BASE = {"errors", "files", "record"}
+BASE = {"cores", "errors", "files", "record"}
 MAY_IMPORT = {
     "numerics": set(),
     "model": set(),

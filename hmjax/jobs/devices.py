@@ -10,15 +10,11 @@ import jax
 import numpy as np
 from platformdirs import user_cache_path
 
+from hmjax.cores import usable_cores
 from hmjax.errors import InputError
 from hmjax.smm import batch
 
 CONNECT_SECONDS = 300
-
-
-def _cores() -> int:
-    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    return len(usable) if usable else os.cpu_count() or 1
 
 
 @functools.cache
@@ -34,7 +30,11 @@ def prepare() -> None:
     forced = "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
     if jax.config.values["jax_num_cpu_devices"] < 0 and not forced:
         with contextlib.suppress(RuntimeError):  # too late once JAX has computed anything
-            jax.config.update("jax_num_cpu_devices", _cores())
+            jax.config.update("jax_num_cpu_devices", usable_cores())
+    # Each device takes a thread of XLA's pool, and a batched factorisation waits on further ones:
+    # without spares, it waits for ever.
+    devices = max(jax.config.values["jax_num_cpu_devices"], usable_cores())
+    os.environ.setdefault("PJRT_NPROC", str(2 * devices))
 
 
 def use_devices(

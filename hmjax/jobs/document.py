@@ -60,7 +60,7 @@ def _merge_source(old: Document, new: Document) -> Document:
     """A new origin of the numbers must not inherit the old one's filters or unit factor."""
     stale: set[str] = set()
     if ORIGINS & new.keys():
-        stale = ORIGINS | Source.model_fields.keys() | {"fill"}
+        stale = ORIGINS | Source.model_fields.keys() | {"fill", "only"}
         if "file" in new and new.keys() <= {"file", "scale", "std_error", "weight"}:
             stale -= SELECTORS | {"index"}  # a file in the same layout
     elif SELECTORS & new.keys():

@@ -1,12 +1,15 @@
 """What `--from RUN` takes from an earlier estimate."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hmjax.errors import InputError
-from hmjax.record import read_record
+from hmjax.jobs.inputs import source_record
+from hmjax.model.labels import is_among
+from hmjax.record import RECORD_FILE, read_record
 
 
 class Uncertainty(NamedTuple):
@@ -20,7 +23,7 @@ class Uncertainty(NamedTuple):
 
     def given(self, held: frozenset[str]) -> "Uncertainty":
         """A parameter that the user sets is certain."""
-        kept = np.array([not held & {name, name.partition("[")[0]} for name in self.names])
+        kept = np.array([not is_among(name, held) for name in self.names])
         return self._replace(
             covariance=self.covariance * np.outer(kept, kept),
             flat_directions=self.flat_directions * kept,
@@ -29,8 +32,20 @@ class Uncertainty(NamedTuple):
 
 class EarlierRun(NamedTuple):
     values: dict[str, Any]
-    options: dict[str, Any]
+    settings: dict[str, Any]
     uncertainty: Uncertainty
+    sources: list[dict[str, str]]
+
+
+def settings_of(options: Mapping[str, Any], seed: int, sources: Any) -> dict[str, Any]:
+    """What estimates depend on besides parameters and data."""
+    code = [source["sha256"][:10] for source in sources if source["use"] == "model"]
+    return {**options, "seed": seed, "the model file's SHA-256": "".join(code)}
+
+
+def _source(folder: Path) -> dict[str, str]:
+    path = (folder if folder.name == RECORD_FILE else folder / RECORD_FILE).absolute()
+    return source_record("--from", path, path.read_bytes(), f"the estimate in {path.parent.name}")
 
 
 def read_earlier_run(run: Any, model: str) -> EarlierRun:
@@ -55,7 +70,8 @@ def read_earlier_run(run: Any, model: str) -> EarlierRun:
             inference["meaning"],
         )
         values = job["parameters"] | {name: each["estimate"] for name, each in estimates.items()}
-        return EarlierRun(values, dict(job["options"]), uncertainty)
+        settings = settings_of(job["options"], job["seed"], record["data"])
+        return EarlierRun(values, settings, uncertainty, [] if in_memory else [_source(Path(run))])
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -114,7 +114,7 @@ class RunFolder:
 
     def _refuse_foreign(self, paths: list[Path]) -> None:
         taken = [path for path in paths if path.exists()]
-        if taken and not (self._overwrite or self._resume):
+        if taken and not self._overwrite:
             raise InputError(
                 f"{taken[0]} exists and is not from an earlier run. "
                 "Move it, choose another --out, or replace it with --overwrite."

@@ -1,6 +1,7 @@
 """The parameters that a job estimates or draws, with their starts and bounds."""
 
 from collections.abc import Collection, Mapping
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from hmjax.errors import InputError
 from hmjax.jobs import spec
 from hmjax.model import Parameters
+from hmjax.model.labels import is_among
 from hmjax.model.parameters import declarations
 from hmjax.smm.batch import take
 from hmjax.smm.problem import Box
@@ -25,8 +27,8 @@ class FreeParameters(NamedTuple):
     box: Box
 
     def without(self, dropped: Collection[str]) -> "FreeParameters":
-        kept = np.array([name not in dropped for name in self.names], bool)
-        names = tuple(name for name in self.names if name not in dropped)
+        kept = np.array([not is_among(name, dropped) for name in self.names], bool)
+        names = tuple(compress(self.names, kept))
         return FreeParameters(names, self.start[kept], take(self.box, kept))
 
     def require_bounds(self, purpose: str) -> None:

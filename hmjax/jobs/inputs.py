@@ -1,8 +1,10 @@
 """Numbers that a job gives inline or in files, as arrays on a model's axes."""
 
+import hashlib
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,14 @@ from hmjax.jobs.spec import Profile, parse
 from hmjax.model import Axis, Domain, Parameters
 from hmjax.model.labels import entry_labels
 from hmjax.model.parameters import declarations
+
+REACH = 200  # years beyond the model's in which a path's file may have a knot
+
+
+def source_record(use: str, path: Path, content: bytes, description: str) -> dict[str, str]:
+    """The account of a file that is not a table."""
+    digest = hashlib.sha256(content).hexdigest()
+    return {"use": use, "file": str(path), "sha256": digest, "description": description}
 
 
 @dataclass
@@ -61,15 +71,21 @@ class Inputs:
     ) -> np.ndarray:
         if (profile.file is None) == (profile.values is None):
             raise InputError(f"{use}: give either `file` or `values`.")
+        given_on = axes
         if profile.values is not None:
+            refuse_file_keys(use, profile)
             values = by_label(use, profile.values, axes)
         else:
+            if profile.fill and axes[0].name == "year" and profile.align is None:
+                # Knots between the model's years, or beyond them, shape the path too.
+                years = np.array(axes[0].labels, int)
+                given_on = (Axis("year", range(min(years) - REACH, max(years) + REACH)), *axes[1:])
             before = len(self.notices)
-            values = self.read(use, with_default_column(profile, name, axes), axes, domain)
-            if profile.fill and np.isnan(values).any():
+            values = self.read(use, with_default_column(profile, name, axes), given_on, domain)
+            if profile.fill:
                 self.notices[before:] = [n for n in self.notices[before:] if "missing" not in n]
         if profile.fill:
-            values = _fill(use, values, axes[0], profile.fill)
+            values = _fill(use, values, given_on[0], axes[0], profile.fill)
         if np.isnan(values).any():
             label = entry_labels(name, axes)[int(np.argmax(np.isnan(values)))]
             raise InputError(
@@ -77,6 +93,11 @@ class Inputs:
                 'fill = "linear" or fill = "hold".'
             )
         return values
+
+
+def refuse_file_keys(use: str, source: data.Source) -> None:
+    if unused := sorted(source.model_fields_set & data.Source.model_fields.keys()):
+        raise InputError(f"{use}: `{unused[0]}` applies only to a `file`. Remove it.")
 
 
 def with_default_column(source: Any, name: str, axes: tuple[Axis, ...]) -> Any:
@@ -127,18 +148,18 @@ def by_label(use: str, given: Mapping[str, float], axes: tuple[Axis, ...]) -> np
     return values
 
 
-def _fill(use: str, values: np.ndarray, axis: Axis, rule: str) -> np.ndarray:
+def _fill(use: str, values: np.ndarray, given_on: Axis, axis: Axis, rule: str) -> np.ndarray:
     """Complete each path along the first axis. Past its ends, it keeps its end values."""
     if any(isinstance(label, str) for label in axis.labels):
         raise InputError(f"{use}: `fill` needs years or ages, but {axis.name} holds names.")
-    at = np.array(axis.labels, float)
+    knots, at = np.array(given_on.labels, float), np.array(axis.labels, float)
 
     def complete(path: np.ndarray) -> np.ndarray:
         known = np.flatnonzero(~np.isnan(path))
         if not known.size:
-            return path
+            return at * np.nan
         if rule == "linear":
-            return np.interp(at, at[known], path[known])
-        return path[known[np.maximum(np.searchsorted(at[known], at, side="right") - 1, 0)]]
+            return np.interp(at, knots[known], path[known])
+        return path[known[np.maximum(np.searchsorted(knots[known], at, side="right") - 1, 0)]]
 
     return np.apply_along_axis(complete, 0, values)

@@ -90,16 +90,13 @@ class Job:
 
     def searched(self) -> tuple[FreeParameters, list[str]]:
         """The parameters that an estimate or a grid moves, and what to tell the user about them."""
-        held = [name for name in self.free.names if self.overridden & {name, base_name(name)}]
-        free = self.free.without(held)
+        free = self.free.without(self.overridden)
+        held = [name for name in self.free.names if name not in free.names]
         warnings = [f"{name} is held at the value that was set, not estimated." for name in held]
         for name, value, start in zip(free.names, self.values_of(free), free.start, strict=True):
             default = declarations(self.parameters)[base_name(name)].default
-            if (
-                name in self.spec.parameters
-                and value not in (start, default)
-                and not self.uncertainty
-            ):
+            stated = name in self.spec.parameters and not np.array_equal(value, default)
+            if stated and value != start and not self.uncertainty:
                 warnings.append(
                     f"{name} is free, so its value under [parameters] is not used. "
                     "To hold it fixed, give an [estimate.free] table without it."

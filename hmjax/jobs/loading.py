@@ -8,7 +8,7 @@ from hmjax import models as registry
 from hmjax.errors import InputError, unknown
 from hmjax.jobs import devices, document, models
 from hmjax.jobs.clock import stopwatch
-from hmjax.jobs.earlier_run import EarlierRun, read_earlier_run
+from hmjax.jobs.earlier_run import EarlierRun, read_earlier_run, settings_of
 from hmjax.jobs.free import read_free
 from hmjax.jobs.inputs import Inputs
 from hmjax.jobs.job import Job
@@ -129,18 +129,23 @@ def _take_earlier(
         **inputs.parameter_values(type(parameters), earlier.values, "--from")
     )
     before, after = parameters.entries(), taken.entries()
-    fixed = [label for label in before if label not in earlier.uncertainty.names]
-    for name in dict.fromkeys(base_name(each) for each in fixed if before[each] != after[each]):
-        if name in spec.parameters:
+    stated = {base_name(label) for label in spec.parameters}
+    changed = [
+        each for each in before if before[each] != after[each] and each not in spec.estimate.free
+    ]
+    for name in dict.fromkeys(map(base_name, changed)):
+        if name in stated:
             inputs.notices.append(
                 f"{name} is taken from the earlier run, not from this job. Use --set to change it."
             )
-    for name, value in earlier.options.items():
-        if getattr(model, name, value) != value:
+    options = {name: getattr(model, name) for name in declarations(model)}
+    for name, value in settings_of(options, spec.seed, inputs.sources).items():
+        if earlier.settings.get(name, value) != value:
             inputs.notices.append(
-                f"The earlier run was estimated with {name} = {value!r}, "
-                f"but this job has {getattr(model, name)!r}."
+                f"The earlier run was estimated with {name} = {earlier.settings[name]!r}, "
+                f"but this job has {value!r}."
             )
+    inputs.sources += earlier.sources
     return taken
 
 
@@ -153,6 +158,11 @@ def _scenarios(
         return Scenario(name, lambda base: base.replace(**values))
 
     built_in = model.scenarios()
+    if not built_in or built_in[0].change(parameters).entries() != parameters.entries():
+        raise InputError(
+            "The model's first scenario must be its baseline, which changes nothing. "
+            "Begin the list with *super().scenarios()."
+        )
     for scenario in built_in:
         if scenario.name in spec.scenarios:
             raise InputError(

@@ -20,6 +20,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from hmjax import models
 from hmjax.errors import HmjaxError, InputError, unknown
+from hmjax.jobs.inputs import source_record
 from hmjax.model import Axis, Model, Parameters, Series, Solution, parameter
 from hmjax.model.parameters import declarations
 
@@ -37,6 +38,8 @@ def blamed_on_model(name: str) -> Iterator[None]:
     except HmjaxError:
         raise
     except Exception as error:
+        if name in models.REGISTRY:
+            raise
         libraries = (str(Path(__file__).parents[1]), str(Path(jax.__file__).parents[1]), "<")
         frames = traceback.extract_tb(error.__traceback__)
         own = [frame for frame in frames if not frame.filename.startswith(libraries)]
@@ -73,14 +76,7 @@ def find(name: str, folder: Path) -> tuple[Any, dict[str, str] | None]:
             k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
         ]
         raise unknown("model", attribute, own, str(path))
-    digest = hashlib.sha256(code).hexdigest()
-    record = {
-        "use": "model",
-        "file": str(path),
-        "sha256": digest,
-        "description": f"{path.name}: code",
-    }
-    return getattr(module, attribute), record
+    return getattr(module, attribute), source_record("model", path, code, f"{path.name}: code")
 
 
 @functools.cache
@@ -89,9 +85,17 @@ def _run(path: Path, code: bytes) -> types.ModuleType:
     module = types.ModuleType(f"hmjax_user_model_{hashlib.sha256(code).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    exec(compile(code, path, "exec"), vars(module))
+    loaded = set(sys.modules)
+    sys.path.insert(0, str(path.parent))
+    try:
+        exec(compile(code, path, "exec"), vars(module))
+    finally:
+        sys.path.remove(str(path.parent))
+        # Another model's folder may hold other modules of the same names.
+        for name in set(sys.modules) - loaded:
+            top = name.partition(".")[0]
+            if top not in loaded and any((path.parent / n).exists() for n in (top, f"{top}.py")):
+                del sys.modules[name]
     return module
 
 
@@ -137,10 +141,10 @@ def with_options(kind: type[Model], given: Mapping[str, Any], seed: int) -> Mode
     return kind(seed=seed, **options)
 
 
-@functools.cache
 def _function_model(
     function: Callable[..., Any], sizes: tuple[tuple[str, int | None], ...]
 ) -> type[Model]:
+    """A new class each time, so that the function is traced with what it now closes over."""
     fields: dict[str, Any] = {}
     for name, size in sizes:
         if "[" in name:

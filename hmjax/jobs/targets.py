@@ -19,6 +19,7 @@ from hmjax.jobs.inputs import (
     by_label,
     label_key,
     label_positions,
+    refuse_file_keys,
     with_default_column,
 )
 from hmjax.jobs.spec import Spec, Target
@@ -119,8 +120,7 @@ def _values(
         if not axes:
             raise InputError(f"{use} is one number: give it as `value`.")
         return inputs.read(use, with_default_column(target, name, axes), axes, series.domain)
-    if unused := sorted(target.model_fields_set & data.Source.model_fields.keys()):
-        raise InputError(f"{use}: `{unused[0]}` applies only to a `file`. Remove it.")
+    refuse_file_keys(use, target)
 
     if target.sample:
         if (target.series or name) not in observed:
@@ -165,7 +165,13 @@ def _rows(
     if target.sample and not kept.all():
         raise InputError(f"{use}: the sample gives no finite value. Check that its series vary.")
     if target.only is not None:
-        kept &= ~np.isnan(by_label(use, {label_key(each): 1 for each in target.only}, axes).ravel())
+        asked = ~np.isnan(by_label(use, {label_key(each): 1 for each in target.only}, axes).ravel())
+        if (asked & ~kept).any():
+            absent = entry_labels(name, axes)[int(np.argmax(asked & ~kept))]
+            raise InputError(
+                f"{use}: `only` asks for {absent}, which has no data. Remove it there."
+            )
+        kept &= asked
     moments, labels = entry_labels(name, axes), list(label_positions(axes))
 
     def spread(key: str) -> np.ndarray:

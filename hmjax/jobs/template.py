@@ -16,7 +16,7 @@ from hmjax.model import Domain
 from hmjax.model.parameters import declarations
 
 PREFACE = """\
-# Paths are relative to this file. Whatever you delete comes back from the built-in job:
+# Paths are relative to this file. A table that you delete comes back from the built-in job:
 # to drop a target, give it `weight = 0`.
 """
 

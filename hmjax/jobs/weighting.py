@@ -24,6 +24,7 @@ TOLERANCE_MEANING = (
 class Weighting:
     whitener: np.ndarray
     first_whitener: np.ndarray | None  # of a two-step estimate
+    scales: np.ndarray
     covariance: np.ndarray  # of the targets
     origin: str
     sampling: bool  # whether the covariance is one of sampling errors
@@ -91,7 +92,9 @@ def read_weighting(spec: Spec, model: Model, targets: Targets, inputs: Inputs) -
     whitened = whitener @ matrix @ whitener.T
     efficient = first is not None or np.allclose(whitened, np.eye(len(matrix)), atol=ASYMMETRY)
     noise_factor = 1 + 1 / (settings.simulated_samples or model.simulated_samples())
-    return Weighting(whitener, first, matrix, origin, bool(known.all()), efficient, noise_factor)
+    return Weighting(
+        whitener, first, scales, matrix, origin, bool(known.all()), efficient, noise_factor
+    )
 
 
 def _sampling_covariance(

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +42,11 @@ def entry_labels(name: str, axes: Sequence[Axis]) -> list[str]:
 def base_name(label: str) -> str:
     """`theta` for `theta[25]`."""
     return label.partition("[")[0]
+
+
+def is_among(label: str, names: Collection[str]) -> bool:
+    """Whether `names` holds this entry, or the whole profile that it belongs to."""
+    return label in names or base_name(label) in names
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A solution: named series, and the checks that say whether they can be believed."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -148,6 +149,14 @@ class Solution(eqx.Module):
         if name not in self.series:
             raise unknown("series", name, self.order)
         return self.series[name].values
+
+    def pick(self, labels: Mapping[str, Iterable[Label]]) -> dict[str, Array]:
+        """Entries of series with one axis, by labels such as `debt[2052]`."""
+        return {
+            f"{name}[{label}]": self.series[name].at(label)
+            for name in labels
+            for label in labels[name]
+        }
 
     @property
     def status(self) -> Array:

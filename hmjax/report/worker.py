@@ -18,6 +18,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
+from hmjax.cores import usable_cores
 from hmjax.report.pictures import Picture, draw, picture
 
 if TYPE_CHECKING:  # pandas can wait until the worker is on its way
@@ -29,15 +30,11 @@ _waiting: ContextVar["subprocess.Popen[bytes] | None"] = ContextVar("worker", de
 _drawings: list["Drawing"] = []  # forks inherit these, which cannot be pickled
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
 @contextlib.contextmanager
 def drawing_ahead() -> Iterator[None]:
     """Have a worker ready for the first report written within, if there is a core for it."""
     worker = None
-    if _cores() > 1:
+    if usable_cores() > 1:
         with contextlib.suppress(OSError):
             worker = subprocess.Popen(
                 [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.serve()"],
@@ -92,7 +89,7 @@ def serve() -> None:
     picture(Drawing("", "", "", [Panel(lambda axes: None)]))  # loads the backends and the font
     _drawings.extend(drawings(pickle.load(sys.stdin.buffer)))
     largest_first = sorted(range(len(_drawings)), key=lambda at: -len(_drawings[at].panels))
-    forks = min(_cores(), MOST_FORKS, len(_drawings))
+    forks = min(usable_cores(), MOST_FORKS, len(_drawings))
     if forks > 1 and sys.platform == "linux":
         with ProcessPoolExecutor(
             forks, multiprocessing.get_context("fork"), _die_with_parent

@@ -43,7 +43,10 @@ def minimize(
     first = None if settings.method.uses_jacobian else linearize(values, blank, True)
     jacobian = first.jacobian if first and first.status == 0 else None
     search = begin(problem, settings, start_at(problem, values, jacobian), blank)
-    state: Any = monitor.restore(stage, {"search": search, "history": []})
+    fresh = {"origin": values, "search": search, "history": []}
+    state: Any = monitor.restore(stage, fresh)
+    if not np.array_equal(state["origin"], values):  # a resumed multistart found a better start
+        state = fresh
     search, history = state["search"], state["history"]
     found = search.found
     while True:
@@ -53,7 +56,7 @@ def minimize(
             found, accepted = search.found, search.descent.accepted
             history.append(np.array([found.loss, found.optimality, accepted, *found.values]))
             note = f"loss {found.loss:.6g}, optimality {found.optimality:.1e}"
-            monitor.update(stage, {"search": search, "history": history}, len(history), None, note)
+            monitor.update(stage, state | {"search": search}, len(history), None, note)
 
         final = linearize(found.values, search.guess, np.isinf(found.loss))
         measure = optimality_at(problem, found.values, final) if final.status == 0 else np.inf

@@ -47,15 +47,20 @@ def minimize_each(
         searches = [search.begin(problem, settings, starts[each], guess) for each in members]
         return jax.tree.map(lambda *leaves: np.stack(leaves), *searches)
 
-    members = np.arange(1)
-    pool = begun(members)
-    results = batch.zeros(count, batch.take(pool.found, 0))
-    state: Any = monitor.restore(
-        stage, {"begun": np.int64(1), "members": members, "pool": pool, "results": results}
-    )
-    while len(state["members"]) or state["begun"] < count:
+    pool = begun(np.arange(1))
+    fresh = {
+        "members": np.arange(1),
+        "pool": pool,
+        "results": batch.zeros(count, batch.take(pool.found, 0)),
+    }
+    state: Any = monitor.restore(stage, fresh)
+    results = state["results"]
+    # A run resumed with a higher limit starts those again that had reached the old one.
+    cut_short = (results.outcome == Outcome.out_of_steps) & (results.steps < settings.max_steps)
+    results.outcome[cut_short] = Outcome.running
+    while (unfinished := np.flatnonzero(results.outcome == Outcome.running)).size:
         members, pool = state["members"], state["pool"]
-        joining = np.arange(state["begun"], min(count, state["begun"] + runner.size - len(members)))
+        joining = np.setdiff1d(unfinished, members)[: max(runner.size - len(members), 0)]
         if len(joining):
             members = np.concatenate([members, joining])
             pool = jax.tree.map(lambda *parts: np.concatenate(parts), pool, begun(joining))
@@ -67,11 +72,10 @@ def minimize_each(
         pool = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
         outcome = search.outcome_of(pool.found, settings)
         running = outcome == Outcome.running
-        batch.put(state["results"], members, pool.found._replace(outcome=outcome))
-        state["begun"] = state["begun"] + len(joining)
+        batch.put(results, members, pool.found._replace(outcome=outcome))
         state["members"], state["pool"] = members[running], batch.take(pool, running)
-        monitor.update(stage, state, int(state["begun"] - running.sum()), count, "")
-    return state["results"]
+        monitor.update(stage, state, np.count_nonzero(results.outcome), count, "")
+    return results
 
 
 def distinct_optima(box: Box, found: Found) -> np.ndarray:

@@ -9,7 +9,7 @@ from hmjax.smm.objective import Evaluation
 from hmjax.smm.problem import Problem
 
 EXACT_FIT = 1e-4  # residuals this small beside the targets count as an exact fit
-SMALLEST_COLUMN = 1e-6  # beside the largest, over the widths; below it a column is rounding noise
+SMALLEST_COLUMN = 1e-8  # beside the largest, over the widths; below it a column is rounding noise
 
 
 class Start(NamedTuple):

@@ -16,7 +16,8 @@ from jax import Array, lax
 ROUNDING = 1e-10  # relative changes of the loss below this may be the model solver's noise
 SUFFICIENT_DECREASE = 1e-4
 FIRST_DAMPING = 3e-2
-DAMPING_LIMITS = (1e-14, 1e12)
+DAMPING_LIMITS = (1e-24, 1e12)
+RIDGE = 1e-13  # keeps the step finite where parameters are unidentified
 SHORTEST_STEP = 1e-10
 BOUND_PASSES = 4
 
@@ -94,6 +95,7 @@ def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
         state = _keep(state, accept, params, value, updates)
         curvature = jnp.where(accept, given["curvature"], last.curvature)
         penalty = damping * jnp.max(jnp.diag(curvature) * widths**2) / widths**2
+        penalty += RIDGE * jnp.diag(curvature)
         trial = _bounded_minimum(
             state, curvature + jnp.diag(penalty), given["lower"], given["upper"]
         )

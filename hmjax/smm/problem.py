@@ -10,6 +10,8 @@ from jax import Array
 from hmjax.model import Model, Parameters, Solution
 from hmjax.model.parameters import declarations
 
+WIDEST = 100  # times a value's size
+
 
 class Box(eqx.Module):
     """Bounds in natural units. Searches move in coordinates: logs where `log` is set."""
@@ -36,10 +38,10 @@ class Box(eqx.Module):
         return np.clip(self.natural(lower + shares * (upper - lower)), self.lower, self.upper)
 
     def widths(self, values: np.ndarray) -> np.ndarray:
-        """A large move in each coordinate: the box's width, or the value's size if unbounded."""
+        """A large move in each coordinate: the box's width, unless that says little."""
         width = self.coordinates(self.upper) - self.coordinates(self.lower)
-        size = np.where(self.log | (values == 0), 1.0, np.abs(values))
-        return np.where(np.isfinite(width), width, size)
+        size = np.where(self.log, 1.0, np.maximum(np.abs(values), 1.0))
+        return np.where(np.isfinite(width), np.minimum(width, WIDEST * size), size)
 
     def at_bound(self, values: np.ndarray) -> np.ndarray:
         return (values <= self.lower) | (values >= self.upper)

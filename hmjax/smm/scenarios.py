@@ -51,7 +51,13 @@ def result_names(model: Model, layout: Solution) -> tuple[list[str], list[str]]:
 def _solve_all(model: Model, members: Parameters, batch_size: int) -> Solution:
     def solve(parameters: Parameters) -> Solution:
         solution = objective.solve(model, parameters)
-        return eqx.tree_at(lambda s: s.guess, solution, None, is_leaf=lambda leaf: leaf is None)
+        # Only searches use these, and lax.map cannot batch margins that are empty.
+        return eqx.tree_at(
+            lambda s: (s.guess, s.margins),
+            solution,
+            (None, None),
+            is_leaf=lambda leaf: leaf is None,
+        )
 
     count = len(jax.tree.leaves(members)[0])
     batches = math.ceil(count / batch_size)

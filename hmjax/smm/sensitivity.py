@@ -121,8 +121,10 @@ class Differentiator:
             return found.jacobian[0] * (np.nan if found.solution.failure() else 1)
 
         curvature = (whitener @ local.jacobian).T @ whitener @ moments.jacobian
-        magnitudes = np.abs(self._entries[free_positions])
-        steps = STEP * np.clip(magnitudes, 1e-2 * np.minimum(local.sizes, 1), local.sizes)
+        # A parameter near zero is moved by a share of what would shift the moments by 1%.
+        least = 0.01 * np.linalg.norm(whitener @ moments.values) / local.identification.lengths
+        magnitudes = np.maximum(np.abs(self._entries[free_positions]), least)
+        steps = STEP * np.clip(magnitudes, STEP * local.sizes, local.sizes)
         for row in np.flatnonzero(~local.at_bound):
             position, step = free_positions[row], steps[row]
             curvature[row] += (gradient(position, step) - gradient(position, -step)) / (2 * step)

@@ -28,6 +28,8 @@ FAULTS = {
     MODEL + "[parameters]\nsize = true": "finite number",
     MODEL + "[parameters]\ncycle = [1, 2]": "list of 12 (year)",
     MODEL + "[parameters]\ncycle = { values = { 2000 = 1 } }": "no value for cycle[2001]",
+    MODEL + "[parameters]\ncycle = { values = { 2000 = 1 }, factor = 2.0 }": "only to a `file`",
+    MODEL + RATE + TARGET + "only = [2001]": "level[2001], which has no data",
     MODEL + "[options]\nspeed = 1": "Unknown option 'speed'",
     MODEL + "batch_size = 10_000_000": "batch_size: Input should be less than or equal to 65536",
     MODEL + '[estimate]\noptimiser = "lm"': "Did you mean 'optimizer'",

@@ -71,3 +71,23 @@ def test_new_values_and_targets_compile_nothing(caplog):
         assert "Compiling" not in caplog.text
         jax.jit(lambda x: x + 1)(1.0)
         assert "Compiling" in caplog.text
+
+
+def test_new_data_do_not_inherit_the_old_choice_of_labels():
+    merged = merge(
+        {"targets": {"a": {"file": "f", "only": [1]}}}, {"targets": {"a": {"file": "g"}}}
+    )
+    assert merged["targets"]["a"] == {"file": "g"}
+
+
+def test_knots_beyond_the_models_years_shape_a_path(tmp_path):
+    (tmp_path / "knots.csv").write_text("year,cycle\n2000,0\n2020,2\n")
+    cycle = {"file": tmp_path / "knots.csv", "fill": "linear"}
+    job = hmjax.load(toy.job(parameters={"cycle": cycle}))
+    np.testing.assert_allclose(job.parameters.cycle, toy.T / 10)
+    assert job.notices == ()
+
+
+def test_a_stated_value_of_a_free_entry_is_said_to_be_unused():
+    job = hmjax.load(toy.job(free={"cycle[2003]": {"start": 0}}, parameters={"cycle[2003]": 0.5}))
+    assert "is not used" in job.searched()[1][0]

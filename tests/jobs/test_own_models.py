@@ -89,3 +89,44 @@ def test_a_fault_in_a_model_file_is_named_with_its_line(tmp_path, code, message)
     (tmp_path / "job.toml").write_text('model = "m.py:f"')
     with pytest.raises(hmjax.InputError, match=message):
         hmjax.load(tmp_path / "job.toml")
+
+
+def test_a_function_is_traced_with_what_it_closes_over_at_each_load():
+    def scaled(p):
+        return {"m": factor * p["a"]}
+
+    for factor in (1.0, 2.0):
+        result = hmjax.solve(hmjax.load(scaled, parameters={"a": 3.0}))
+        assert result.tables["scalars"]["m"][0] == 3 * factor
+
+
+def test_each_model_file_imports_its_own_neighbours(tmp_path):
+    for value in (1, 2):
+        folder = tmp_path / str(value)
+        folder.mkdir()
+        (folder / "neighbour.py").write_text(f"K = {value}")
+        (folder / "m.py").write_text("from neighbour import K\nf = lambda p: {'m': K * p['a']}")
+        (folder / "job.toml").write_text('model = "m.py:f"\n[parameters]\na = 1')
+        assert hmjax.solve(folder / "job.toml").tables["scalars"]["m"][0] == value
+
+
+def test_a_model_whose_first_scenario_is_no_baseline_is_refused():
+    class Forgetful(toy.Decay):
+        def scenarios(self):
+            return super().scenarios()[1:]
+
+    with pytest.raises(hmjax.InputError, match="must be its baseline"):
+        hmjax.load(Forgetful)
+
+
+def test_a_scenario_in_which_a_function_gives_nan_has_no_solution():
+    job = hmjax.load(
+        not_finite,
+        parameters={"a": 1.0, "b": 3.0},
+        targets={"root": {"value": 1.0}},
+        scenarios={"low": {"b": 0.0}},
+    )
+    assert list(hmjax.counterfactuals(job).tables["counterfactuals"]["status"]) == [
+        "ok",
+        "no_solution",
+    ]

@@ -63,11 +63,12 @@ def test_earlier_results_are_replaced_only_when_asked(no_report, tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
-def test_a_users_file_of_the_same_name_is_kept(no_report, tmp_path):
+@pytest.mark.parametrize("resume", [False, True])
+def test_a_users_file_of_the_same_name_is_kept(no_report, tmp_path, resume):
     (tmp_path / "data.csv").write_text("mine")
     with pytest.raises(hmjax.InputError, match=r"data\.csv exists"):
-        hmjax.solve(toy.job(), tmp_path)
-    assert list(contents(tmp_path).values()) == [b"mine"]
+        hmjax.estimate(toy.job(), tmp_path, resume=resume)
+    assert (tmp_path / "data.csv").read_text() == "mine"
 
 
 def test_overwriting_never_replaces_the_jobs_own_data(no_report, tmp_path):
@@ -186,3 +187,26 @@ def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "results.json").write_text('{"format_version": 99, "command": "solve"}')
     with pytest.raises(hmjax.InputError, match="Upgrade"):
         hmjax.load_run(tmp_path)
+
+
+def test_the_run_that_a_job_reads_is_recorded_and_kept(no_report, tmp_path):
+    hmjax.estimate(toy.job(), tmp_path)
+    job = hmjax.load(toy.job(), from_run=tmp_path)
+    assert [source["use"] for source in job.sources] == ["--from"]
+    with pytest.raises(hmjax.InputError, match="is read by this job"):
+        hmjax.solve(job, tmp_path, overwrite=True)
+
+
+def test_a_start_without_a_solution_leaves_no_checkpoint(tmp_path, monkeypatch):
+    monkeypatch.setenv("HMJAX_CHECKPOINT_SECONDS", "0")
+    with pytest.raises(hmjax.SolveError, match="No solution at the start values"):
+        hmjax.estimate(toy.job(free=toy.FREE | {"rate": {"start": 2}}), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_multistart_resumed_with_more_steps_gives_the_unbroken_result(no_report, tmp_path):
+    with pytest.raises(hmjax.SolveError, match="None of 3 starts"):
+        hmjax.estimate(toy.job(estimate={"starts": 3, "max_steps": 3}, batch_size=1), tmp_path)
+    job = toy.job(estimate={"starts": 3}, batch_size=1)
+    resumed = hmjax.estimate(job, tmp_path, resume=True)
+    pd.testing.assert_frame_equal(resumed.tables["starts"], hmjax.estimate(job).tables["starts"])

@@ -98,3 +98,23 @@ def test_fan_charts_are_percentiles_over_the_ranges():
 def test_a_huge_grid_is_refused_with_its_size_and_time():
     with pytest.raises(hmjax.InputError, match=r"1,000,000,000 points.*would take about \d"):
         hmjax.grid(toy.job(grid={"points": 1000}))
+
+
+def test_a_value_outside_its_range_is_called_out():
+    result = hmjax.solve(toy.job(ranges={"floor": [0.0, 2.0]}, parameters={"floor": 5}))
+    assert "floor = 5 lies outside its range" in result.record["warnings"][0]
+
+
+def inverts(p):
+    return {"trace": jnp.trace(jnp.linalg.inv(p["x"] * jnp.eye(160) + 0.001))}
+
+
+def test_batched_factorisations_on_every_device_do_not_wait_for_each_other():
+    job = hmjax.load(
+        inverts,
+        targets={"trace": {"value": 160.0, "scale": 1}},
+        estimate={"free": {"x": {"start": 1, "bounds": [0.5, 1.5]}}},
+        grid={"points": 101},
+        batch_size=8,
+    )
+    assert hmjax.grid(job).record["grid"]["best"]["x"] == pytest.approx(1.0)

@@ -113,3 +113,16 @@ def test_margins_lead_round_an_obstacle_and_do_not_move_the_optimum():
         hmjax.load(behind_an_obstacle, targets=targets, estimate={"free": free})
     )
     np.testing.assert_allclose(toy.estimates(result), [0.6, 0.9], rtol=1e-8)
+
+
+@pytest.mark.parametrize("floor", [{"bounds": [-1e20, 1e20]}, {"start": 1e-9}])
+def test_wide_bounds_or_a_tiny_start_change_nothing(floor):
+    result = hmjax.estimate(toy.job(free=toy.FREE | {"floor": floor}))
+    usual = hmjax.estimate(toy.job()).tables["estimates"]
+    for column in ("estimate", "std_error"):
+        np.testing.assert_allclose(result.tables["estimates"][column], usual[column], rtol=1e-5)
+
+
+def test_an_unbounded_estimate_of_zero_is_identified():
+    result = hmjax.estimate(toy.job(toy.closed_form(floor=0), free=toy.FREE | {"floor": {}}))
+    assert result.tables["estimates"]["identified"].all()

@@ -127,3 +127,19 @@ def test_a_result_that_unidentified_parameters_move_has_no_band():
     errors = result.tables["counterfactuals"].set_index("scenario")["last_std_error"]
     assert errors["slow"] > 0
     assert np.isnan(errors["other gain"])
+
+
+def test_sensitivities_from_a_run_hold_fixed_what_that_run_held():
+    def held(data):
+        return hmjax.estimate(hmjax.load(toy.job(data, estimate=TIGHT), set={"floor": 1.076}))
+
+    tables = hmjax.sensitivity(hmjax.load(toy.job(), from_run=held(toy.NOISY))).tables
+    exact = tables["sensitivity_to_moments_exact"].set_index("moment").loc["level[2011]"]
+    expected = slope(lambda h: toy.estimates(held(toy.NOISY + h * (toy.T == 11))))
+    np.testing.assert_allclose(exact, expected, rtol=1e-4)
+
+
+def test_what_an_earlier_run_overrides_or_did_not_share_is_said(estimate):
+    job = toy.job(free={"size": {}}, parameters={"cycle[2003]": 5, "rate": 0.9}, seed=3)
+    notices = " ".join(hmjax.load(job, from_run=estimate).notices)
+    assert all(each in notices for each in ("cycle is taken", "rate is taken", "seed = 0"))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hmjax.errors import InputError
-from hmjax.jobs.commands.solve import require_solved
+from hmjax.jobs.commands.solve import failure_of, require_solved
 from hmjax.jobs.findings import Findings
 from hmjax.jobs.job import Job
 from hmjax.smm import batch, scenarios
@@ -71,7 +71,7 @@ def _band_note(job: Job) -> str:
 def _add_scenarios(findings: Findings, solved: scenarios.Solved, outcomes: list[str]) -> None:
     job = findings.job
     members = [batch.take(solved.solutions, row) for row in range(len(job.scenarios))]
-    failures = [member.failure() for member in members]
+    failures = [failure_of(member) for member in members]
     paths = []
     for row, (scenario, member) in enumerate(zip(job.scenarios, members, strict=True)):
         if failures[row]:
@@ -101,7 +101,7 @@ def _add_shapley(
     findings: Findings, solved: scenarios.Solved, factors: list[str], decomposed: list[str]
 ) -> None:
     for active in range(2 ** len(factors)):
-        if failure := batch.take(solved.solutions, active).failure():
+        if failure := failure_of(batch.take(solved.solutions, active)):
             frozen = [name for bit, name in enumerate(factors) if not active >> bit & 1]
             findings.warnings.append(
                 f"There is no Shapley decomposition: with {listing(frozen)} frozen the model has "

@@ -38,9 +38,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
             cause = objective.explain(minimum.evaluation, job.moment_names, free.names)
             raise SolveError(f"No solution at the start values. {cause}")
         histories.append(_history(stage, free, minimum))
-        findings.add(
-            "history", pd.concat(histories), "The search after each evaluation"
-        )
+        findings.add("history", pd.concat(histories), "The search after each evaluation")
         if minimum.outcome != Outcome.converged:
             raise NotConverged(_why_not_converged(job, weighted, minimum), findings)
         values = minimum.values

@@ -125,12 +125,12 @@ def add_fit(findings: Findings, problem: Problem, moments: np.ndarray) -> None:
             "data": problem.targets,
             "model": moments,
             "miss": miss,
-            "scale": np.sqrt(np.diag(findings.job.weighting.covariance)),
+            "scale": findings.job.weighting.scales,
             "loss": miss * (problem.residuals(moments) @ problem.whitener),
         }
     )
     note = (
-        "Scale is the target's standard error, or its tolerance if it has none. "
+        "Scale is the miss that counts as one unit, unless the weights are a full matrix. "
         "The last column adds up to the loss."
     )
     findings.add("fit", table, "Model against data", note)

@@ -59,7 +59,8 @@ def best_of_starts(
         counts = ", ".join(
             f"{n} {name.replace('_', ' ')}" for name, n in _counts(found).items() if n
         )
-        message = f"None of {len(points)} starts converged ({counts}). Narrow the bounds."
+        remedy = "Narrow the bounds, or raise --max-steps."
+        message = f"None of {len(points)} starts converged ({counts}). {remedy}"
         raise NotConverged(message, findings)
 
     reached = table[ranks > 0].sort_values("loss").groupby("optimum")

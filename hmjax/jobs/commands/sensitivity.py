@@ -1,9 +1,11 @@
 """`hmjax sensitivity`: what drives the moments, the estimates and the counterfactuals."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 
-from hmjax.errors import SolveError
+from hmjax.errors import InputError, SolveError
 from hmjax.jobs.commands.inference import add_diagnostics
 from hmjax.jobs.commands.profiles import add_loss_profiles
 from hmjax.jobs.commands.solve import require_solved
@@ -12,6 +14,7 @@ from hmjax.jobs.job import Job
 from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations
 from hmjax.smm import sensitivity
+from hmjax.smm.identification import listing
 from hmjax.smm.inference import Linearization, determined
 from hmjax.smm.informativeness import informativeness
 from hmjax.smm.monitor import Monitor
@@ -33,7 +36,23 @@ MEASURES = {
 }
 
 
+def _as_estimated(job: Job) -> Job:
+    """With --from, the measures must describe that run's estimator, not the job's."""
+    if job.uncertainty is None:
+        return job
+    estimated = job.uncertainty.names
+    if missing := [name for name in estimated if name not in job.free.names]:
+        raise InputError(
+            f"The earlier run estimated {listing(missing)}, which this job holds fixed. "
+            "Give the job file of that run."
+        )
+    held = [name for name in job.free.names if name not in estimated]
+    notices = [f"{name} is treated as fixed, as it was in the earlier run." for name in held]
+    return dataclasses.replace(job, free=job.free.without(held), notices=(*job.notices, *notices))
+
+
 def run(job: Job, monitor: Monitor) -> Findings:
+    job = _as_estimated(job)
     free = job.free
     job.require_estimation(free)
     fixed = _Fixed(job)

@@ -22,16 +22,20 @@ def run(job: Job, monitor: Monitor) -> Findings:
     require_solved(solution)
     findings = Findings(job, "solve")
     findings.add_solution(solution)
-    undefined = [name for name in solution.order if not np.isfinite(solution[name]).any()]
-    if undefined and not solution.checks:  # a model without checks cannot report its own failure
-        raise SolveError(f"The model gives no finite {undefined[0]}. Try other parameter values.")
     if job.ranges.names and "paths" in findings.tables:
         _add_fan(findings, monitor)
     return findings
 
 
+def failure_of(solution: Solution) -> str | None:
+    undefined = [name for name in solution.order if not np.isfinite(solution[name]).any()]
+    if undefined and not solution.checks:  # a model without checks cannot report its own failure
+        return f"The model gives no finite {undefined[0]}. Try other parameter values."
+    return solution.failure()
+
+
 def require_solved(solution: Solution) -> None:
-    if failure := solution.failure():
+    if failure := failure_of(solution):
         raise SolveError(f"No solution. {failure}")
 
 
@@ -46,6 +50,15 @@ def _paths(problem: Problem, values: Array) -> tuple[Array, dict[str, Array]]:
 
 def _add_fan(findings: Findings, monitor: Monitor) -> None:
     job = findings.job
+    box = job.ranges.box
+    for name, value, low, high in zip(
+        job.ranges.names, job.values_of(job.ranges), box.lower, box.upper, strict=True
+    ):
+        if not low <= value <= high:
+            findings.warnings.append(
+                f"{name} = {value:g} lies outside its range, {low:g} to {high:g}, so the fan "
+                "charts do not surround this path. Change it under [ranges]."
+            )
     draws = sobol(job.ranges.box, job.spec.fan_draws, job.spec.seed)
     ok, paths = batch.sweep(_paths, job.problem(job.ranges), draws, job.batch_size, monitor, "fan")
     if not ok.all():
@@ -63,7 +76,6 @@ def _add_fan(findings: Findings, monitor: Monitor) -> None:
         levels = np.percentile(np.where(defined, values, np.nan), PERCENTILES, axis=0)
         columns = {f"p{share}": level for share, level in zip(PERCENTILES, levels, strict=True)}
         parts.append({"series": name, axis.name: axis.labels, "draws": defined.sum(0), **columns})
-    box = job.ranges.box
     ranges = zip(job.ranges.names, box.lower, box.upper, strict=True)
     findings.add(
         "fan",

@@ -101,9 +101,4 @@ class FiscalProjection(Model):
         )
 
     def outcomes(self, solution: Solution, baseline: Solution) -> dict[str, Array]:
-        dated = {
-            f"{name}[{year}]": solution.series[name].at(year)
-            for name, years in OUTCOME_YEARS.items()
-            for year in years
-        }
-        return {**dated, "last_year": solution["last_year"]}
+        return {**solution.pick(OUTCOME_YEARS), "last_year": solution["last_year"]}

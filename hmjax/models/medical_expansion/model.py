@@ -101,9 +101,4 @@ class MedicalExpansion(Model):
         )
 
     def outcomes(self, solution: Solution, baseline: Solution) -> dict[str, Array]:
-        labelled = {
-            f"{name}[{label}]": solution.series[name].at(label)
-            for name, labels in OUTCOME_LABELS.items()
-            for label in labels
-        }
-        return {"income_growth": solution["income_growth"], **labelled}
+        return {"income_growth": solution["income_growth"], **solution.pick(OUTCOME_LABELS)}
