@@ -8,7 +8,7 @@ estimate: .venv/installed
 	$(BIN)/hmjax estimate health-prices
 
 test: .venv/installed-dev
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

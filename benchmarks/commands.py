@@ -56,7 +56,7 @@ def run(quick: bool) -> list[Measurement]:
             flags = ("--method", "sobol", "--draws", points)
             return _command(scratch, "grid", "health-prices", *flags, cores=cores)
 
-        points = 1_024 if quick else 8_192
+        points = 512 if quick else 4_096
         for cores in (1, 2):
             search(256, cores)  # so that compiling sets no peak below
         one, two, large = search(points, 1), search(points), search(10 * points)

@@ -42,3 +42,10 @@ def third_party():
         return path
 
     return find
+
+
+def pytest_collection_modifyitems(items):
+    """The files that compile most go first, so that parallel workers end together."""
+    items.sort(
+        key=lambda item: (item.path.stem != "test_main_job", item.path.parent.name != "models")
+    )

@@ -1,5 +1,7 @@
 """What holds for all built-in models, and needs no compiling."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -22,8 +24,8 @@ def test_the_objective_and_its_gradient_export_for_cuda_without_callbacks(model)
 
     exported = jax.export.export(jax.jit(loss_and_gradient), platforms=["cuda"])(job.free.start)
     assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module()
-    assert "lapack" not in exported.mlir_module()
+    calls = set(re.findall(r"custom_call @(\w+)", exported.mlir_module()))
+    assert not [name for name in calls if "callback" in name or "lapack" in name]
 
 
 @pytest.mark.parametrize("model", REGISTRY)

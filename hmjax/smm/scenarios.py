@@ -5,11 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from hmjax.model import Model, Parameters, Solution
 from hmjax.model.base import Change
@@ -48,32 +47,10 @@ def result_names(model: Model, layout: Solution) -> tuple[list[str], list[str]]:
     return names[0], names[1]
 
 
-def _solve_all(model: Model, members: Parameters, batch_size: int) -> Solution:
-    def solve(parameters: Parameters) -> Solution:
-        solution = objective.solve(model, parameters)
-        # Only searches use these, and lax.map cannot batch margins that are empty.
-        return eqx.tree_at(
-            lambda s: (s.guess, s.margins),
-            solution,
-            (None, None),
-            is_leaf=lambda leaf: leaf is None,
-        )
-
-    count = len(jax.tree.leaves(members)[0])
-    batches = math.ceil(count / batch_size)
-    size = math.ceil(count / batches)
-    # Padded, since a shorter last batch would compile the model again.
-    padded = batch.take(members, np.minimum(np.arange(batches * size), count - 1))
-    solutions = lax.map(solve, padded, batch_size=size if size > 1 else None)
-    return batch.take(solutions, slice(count))
-
-
-@functools.partial(jax.jit, static_argnames="batch_size")
-def _solve_with_gradients(
-    model: Model, moments: Moments, members: Parameters, tangents: Any, batch_size: int
-) -> Solved:
+@jax.jit
+def _solve_batch(model: Model, moments: Moments, members: Parameters, tangents: Any) -> Solved:
     def results(members: Parameters) -> tuple[tuple[Array, Array], Solution]:
-        solutions = _solve_all(model, members, batch_size)
+        solutions = jax.vmap(objective.solve, (None, 0))(model, members)
         baseline = batch.take(solutions, 0)
         outcomes = jax.vmap(lambda each: outcome_vector(model, moments, each, baseline))(solutions)
         return (
@@ -116,7 +93,18 @@ def solve_scenarios(
     values = np.array([entries[name] for name in uncertain])
     members = jax.jit(members_at)(values, parameters)
     tangents = jax.jit(jax.jacfwd(members_at))(values, parameters) if uncertain else None
-    return jax.device_get(_solve_with_gradients(model, moments, members, tangents, batch_size))
+    members, tangents = jax.device_get((members, tangents))
+
+    # Each batch leads with the baseline. The last is padded: a shorter one would compile again.
+    others = len(changes) - 1
+    batches = math.ceil(others / max(batch_size - 1, 1)) or 1
+    size = math.ceil(others / batches)
+    parts = []
+    for rows in np.minimum(1 + np.arange(batches * size), others).reshape(batches, size):
+        chosen = batch.take((members, tangents), np.append(0, rows))
+        solved = jax.device_get(_solve_batch(model, moments, *chosen))
+        parts.append(batch.take(solved, slice(1 if parts else 0, None)))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(changes)], *parts)
 
 
 def coalitions(freezes: Sequence[Change]) -> list[Change]:

@@ -3,13 +3,15 @@
 Parameters are counted entry by entry here, in the order of `Parameters.entries`.
 """
 
+import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 
 from hmjax.model import Parameters, Solution
 from hmjax.model.base import Change
@@ -18,6 +20,7 @@ from hmjax.smm.inference import Linearization
 from hmjax.smm.problem import Problem
 from hmjax.smm.scenarios import outcome_vector
 
+MOMENTS, AS_SCENARIO, AS_BASELINE = range(3)
 STEP = 1e-5  # relative to each parameter
 
 
@@ -30,77 +33,68 @@ class Derivatives(NamedTuple):
 
 
 @jax.jit
-def _pull_back(
-    problem: Problem, pair: Parameters, weights: Array, count: int
-) -> tuple[Array, Parameters, Solution]:
-    """Gradients of weighted sums of results, for the first `count` rows of `weights`.
+def _forward(
+    problem: Problem, parameters: Parameters, other: Solution
+) -> tuple[Any, Any, Solution]:
+    """One solve and its pullback. Outcomes compare two solutions, so they come both ways round."""
 
-    The results are the moments of the first of the `pair`, then the outcomes of the second.
-    """
+    def results(parameters: Parameters) -> tuple[tuple[Array, ...], Solution]:
+        own = objective.solve(problem.model, parameters)
+        compare = functools.partial(outcome_vector, problem.model, problem.moments)
+        return (problem.moments(own), compare(own, other), compare(other, own)), own
 
-    def results(pair: Parameters) -> tuple[Array, Solution]:
-        solutions = lax.map(lambda each: objective.solve(problem.model, each), pair)
-        baseline, scenario = batch.take(solutions, 0), batch.take(solutions, 1)
-        outcomes = outcome_vector(problem.model, problem.moments, scenario, baseline)
-        return jnp.concatenate([problem.moments(baseline), outcomes]), scenario
+    return jax.vjp(results, parameters, has_aux=True)
 
-    values, pull, scenario = jax.vjp(results, pair, has_aux=True)
 
-    def fill(row: Array, rows: Parameters) -> Parameters:
-        (gradient,) = pull(weights[row])
-        return jax.tree.map(lambda whole, part: whole.at[row].set(part), rows, gradient)
-
-    blank = jax.tree.map(lambda leaf: jnp.zeros((len(weights), *leaf.shape)), pair)
-    return values, lax.fori_loop(0, count, fill, blank), scenario
+@jax.jit
+def _backward(pull: Any, weights: tuple[Array, ...]) -> Array:
+    return ravel_pytree(pull(weights))[0]
 
 
 class Differentiator:
-    """Reverse-mode derivatives in every parameter entry, all from one compiled program."""
+    """Reverse-mode derivatives in every parameter entry, all from the same compiled solve."""
 
-    def __init__(self, problem: Problem, changes: Sequence[Change], outcomes: int) -> None:
+    def __init__(self, problem: Problem, changes: Sequence[Change]) -> None:
         """`changes` are the scenarios, the unchanged baseline first."""
         self._problem = problem
-        self._moments = len(problem.targets)
-        self._identity = np.eye(self._moments + outcomes)
         self._entries = np.array(list(problem.parameters.entries().values()))
         leaves, structure = jax.tree.flatten(problem.parameters)
         ends = np.cumsum([leaf.size for leaf in leaves])
 
-        def pair_at(entries: Array, scenario: int) -> Parameters:
+        def changed(entries: Array, scenario: int) -> Parameters:
             parts = zip(jnp.split(entries, ends[:-1]), leaves, strict=True)
-            parameters = jax.tree.unflatten(
-                structure, [part.reshape(leaf.shape) for part, leaf in parts]
-            )
-            changed = lax.switch(scenario, changes, parameters)
-            return jax.tree.map(lambda *both: jnp.stack(both), parameters, changed)
+            shaped = [part.reshape(leaf.shape) for part, leaf in parts]
+            return lax.switch(scenario, changes, jax.tree.unflatten(structure, shaped))
 
-        def chain(entries: Array, scenario: int, rows: Parameters) -> Array:
-            return jax.vmap(jax.vjp(lambda entries: pair_at(entries, scenario), entries)[1])(rows)[
-                0
-            ]
+        def chain(entries: Array, scenario: int, rows: Array) -> Array:
+            pull = jax.vjp(lambda entries: ravel_pytree(changed(entries, scenario))[0], entries)[1]
+            return jax.vmap(pull)(rows)[0]
 
         # Compiled apart from the model, which a changed scenario then need not compile again.
-        self._pair_at, self._chain = jax.jit(pair_at), jax.jit(chain)
+        self._changed, self._chain = jax.jit(changed), jax.jit(chain)
+        blank = batch.take(batch.zeros(1, objective.layout(problem.model, problem.parameters)), 0)
+        self._baseline = jax.device_get(_forward(problem, problem.parameters, blank)[2])
 
-    def _rows(self, entries: np.ndarray, scenario: int, weights: np.ndarray) -> Derivatives:
-        padded = np.zeros_like(self._identity)
-        padded[: len(weights)] = weights
-        pair = self._pair_at(entries, scenario)
-        values, rows, solution = _pull_back(self._problem, pair, padded, len(weights))
-        found = Derivatives(
-            *jax.device_get((values, self._chain(entries, scenario, rows), solution))
-        )
-        return found._replace(jacobian=found.jacobian[: len(weights)])
-
-    def _part(self, scenario: int, results: slice) -> Derivatives:
-        found = self._rows(self._entries, scenario, self._identity[results])
-        return found._replace(values=found.values[results])
+    def _derive(
+        self, parameters: Parameters, other: Solution, part: int, weights: Any = None
+    ) -> Derivatives:
+        """Gradients of one part of `_forward`'s results, or of weighted sums of it."""
+        values, pull, solution = _forward(self._problem, parameters, other)
+        zeros = [np.zeros(each.shape) for each in values]
+        rows = [
+            _backward(pull, (*zeros[:part], row, *zeros[part + 1 :]))
+            for row in (np.eye(len(zeros[part])) if weights is None else weights)
+        ]
+        return Derivatives(np.asarray(values[part]), np.array(rows), jax.device_get(solution))
 
     def moments(self) -> Derivatives:
-        return self._part(0, slice(self._moments))
+        return self._derive(self._problem.parameters, self._baseline, MOMENTS)
 
     def outcomes(self, scenario: int) -> Derivatives:
-        return self._part(scenario, slice(self._moments, None))
+        own = self._derive(self._changed(self._entries, scenario), self._baseline, AS_SCENARIO)
+        base = self._derive(self._problem.parameters, own.solution, AS_BASELINE)
+        through_change = np.asarray(self._chain(self._entries, scenario, own.jacobian))
+        return own._replace(jacobian=through_change + base.jacobian)
 
     def curvature(
         self, moments: Derivatives, local: Linearization, free_positions: np.ndarray
@@ -111,13 +105,12 @@ class Differentiator:
         autodiff would take minutes to compile for digits that no one reports.
         """
         whitener = self._problem.whitener
-        weights = np.zeros((1, len(self._identity)))
-        weights[0, : self._moments] = self._problem.residuals(moments.values) @ whitener
+        weights = [self._problem.residuals(moments.values) @ whitener]
 
         def gradient(position: int, step: float) -> np.ndarray:
             entries = self._entries.copy()
             entries[position] += step
-            found = self._rows(entries, 0, weights)
+            found = self._derive(self._changed(entries, 0), self._baseline, MOMENTS, weights)
             return found.jacobian[0] * (np.nan if found.solution.failure() else 1)
 
         curvature = (whitener @ local.jacobian).T @ whitener @ moments.jacobian

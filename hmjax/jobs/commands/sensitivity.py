@@ -58,9 +58,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
     fixed = _Fixed(job)
     problem, values = job.problem(free), job.values_of(free)
     names = result_names(job.model, job.layout)[0] or job.moment_names
-    derive = sensitivity.Differentiator(
-        problem, [each.change for each in job.scenarios], len(names)
-    )
+    derive = sensitivity.Differentiator(problem, [each.change for each in job.scenarios])
     moments = derive.moments()
     require_solved(moments.solution)
     jacobian = moments.jacobian[:, fixed.free_positions]

@@ -41,7 +41,7 @@ class HealthRBC(Model):
     time_axis = "period"
     headline = ("steady_state", "euler_error", "volatility", "correlation")
     charts = CHARTS
-    batch_size = 4
+    batch_size = 1  # on a CPU, members of a batch would all wait for the slowest
     notes = (
         "Moments are simulated, with the same draws at every parameter value.",
         "Measured consumption includes households' medical care; the model's does not.",
