@@ -13,6 +13,7 @@ from benchmarks.timing import Measurement, timed
 from hmjax.models.longevity_gap.model import SPACING
 from hmjax.numerics.transition import TOLERANCE, solve_path
 from hmjax.smm import objective
+from hmjax.smm.trace_cache import linearize_cold
 
 # The paper does not print its damping. The goal is held to the fastest of these.
 DAMPINGS = (0.1, 0.2, 0.3, 0.4, 0.5)
@@ -48,7 +49,7 @@ def cost_of_derivatives(job: hmjax.Job) -> list[Measurement]:
     """Each timing includes a solve from scratch."""
     problem, values = job.problem(job.free), job.values_of(job.free)
     solve = timed(lambda: objective.evaluate(problem, values), 3)
-    both = timed(lambda: objective.linearize_cold(problem, values), 3)
+    both = timed(lambda: linearize_cold(problem, values), 3)
     if solve.result.status or both.result.status:
         raise hmjax.SolveError("The built-in job did not solve, so its timings mean nothing.")
     return [

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import hmjax
-from hmjax.smm.objective import blank_guess
-from hmjax.smm.trace_cache import linearizer
+from hmjax.smm.trace_cache import linearize_cold
 from tests.conftest import REFERENCE
 from tests.manual import run_examples
 
@@ -65,10 +64,7 @@ def test_lbfgs_reaches_the_optimum():
 
 def test_targets_made_by_the_model_give_back_their_parameters(job):
     truth = np.array([3.1, 2200.0, 0.83, 1.5, 0.05, -0.004, 0.05])
-    problem = job.problem(job.free)
-    moments = np.asarray(
-        linearizer(problem)(problem, truth, blank_guess(problem), np.True_).moments
-    )
+    moments = linearize_cold(job.problem(job.free), truth).moments
     np.testing.assert_allclose(values(estimate(targets=as_targets(job, moments))), truth, rtol=1e-6)
 
 

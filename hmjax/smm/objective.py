@@ -119,10 +119,6 @@ def differentiate(problem: Problem, values: Array, guess: Any, cold: Any) -> Eva
     return _judge(problem, values, moments, solution, gradient)
 
 
-def linearize_cold(problem: Problem, values: np.ndarray) -> Evaluation:
-    return jax.device_get(linearize(problem, values, blank_guess(problem), np.True_))
-
-
 def status_names(solution: Solution) -> dict[int, str]:
     """A short phrase for each status of an `Evaluation`."""
     return {

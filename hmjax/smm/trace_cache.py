@@ -80,3 +80,9 @@ def linearizer(problem: Problem) -> Callable[[Problem, Any, Any, Any], Evaluatio
         _programs[path] = jax.jit(exported.call)
     program = _programs[path]
     return lambda *arguments: jax.tree.unflatten(outputs, program(*jax.tree.leaves(arguments)))
+
+
+def linearize_cold(problem: Problem, values: np.ndarray) -> Evaluation:
+    """The moments and their Jacobian, from the program that a search uses."""
+    guess = objective.blank_guess(problem)
+    return jax.device_get(linearizer(problem)(problem, values, guess, np.True_))

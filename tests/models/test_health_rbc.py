@@ -15,7 +15,7 @@ from hmjax.models.health_rbc.moments import OBSERVED
 from hmjax.models.health_rbc.simulation import euler_errors, simulate
 from hmjax.models.health_rbc.steady_state import SteadyState
 from hmjax.numerics.markov import gauss_hermite
-from hmjax.smm import objective
+from hmjax.smm.trace_cache import linearize_cold
 
 # From an independent solver, at Table 1.
 STEADY = {
@@ -50,7 +50,7 @@ def job():
 def evaluate(job, **changes):
     parameters = job.parameters.replace(**changes)
     values = np.array([getattr(parameters, name) for name in job.free.names])
-    return objective.linearize_cold(job.problem(job.free, parameters), values)
+    return linearize_cold(job.problem(job.free, parameters), values)
 
 
 def at(function, *state):

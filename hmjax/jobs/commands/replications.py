@@ -16,6 +16,7 @@ from hmjax.smm.multistart import distinct_optima, minimize_each, sobol
 from hmjax.smm.optimality import start_at
 from hmjax.smm.problem import Problem
 from hmjax.smm.search import MAX_STEPS, Found, Outcome, Settings
+from hmjax.smm.trace_cache import linearize_cold
 
 
 def _table(index: str, problem: Problem, found: Found) -> pd.DataFrame:
@@ -41,7 +42,7 @@ def best_of_starts(
     points = np.vstack([given, sobol(problem.box, job.spec.estimate.starts - 1, job.spec.seed)])
     jacobian = None
     if not job.settings.method.uses_jacobian:  # first-order methods need units to move in
-        first = objective.linearize_cold(problem, given)
+        first = linearize_cold(problem, given)
         jacobian = first.jacobian if first.status == 0 else None
     shared = start_at(problem, given, jacobian)
     starts = [shared._replace(point=problem.box.coordinates(point)) for point in points]
@@ -128,7 +129,7 @@ def monte_carlo(job: Job, monitor: Monitor, replications: int) -> Findings:
     free, _ = job.searched()
     findings = Findings(job, "monte_carlo")
     problem, truth = job.problem(free), job.values_of(free)
-    exact = objective.linearize_cold(problem, truth)
+    exact = linearize_cold(problem, truth)
     if exact.status != 0:
         raise SolveError(f"No solution. {objective.explain(exact, job.moment_names, free.names)}")
     spread = job.weighting.miss_covariance
