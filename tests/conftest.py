@@ -15,7 +15,18 @@ REFERENCE = ROOT / "tests" / "reference"
 # Workers and subprocesses share compiled programs, apart from the user's own cache.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".pytest_cache" / "compiled"))
 os.environ["JAX_NUM_CPU_DEVICES"] = "2"
+# Unoptimised machine code compiles in less than half the time, and compiling is most of the suite.
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 hmjax.use_devices("cpu")
+
+OPTIMISED = {"test_health_rbc", "test_longevity_gap"}  # these run for longer than they compile
+
+
+@pytest.fixture(scope="module", autouse=True)
+def optimisation(request):
+    import jax
+
+    jax.config.update("jax_disable_most_optimizations", request.path.stem not in OPTIMISED)
 
 
 @pytest.fixture

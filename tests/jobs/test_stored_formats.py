@@ -34,9 +34,6 @@ def test_a_checkpoint_resumes(stored, name, tmp_path, monkeypatch):
     monkeypatch.setattr("hmjax.report.page.write_report", lambda result, folder: None)
     shutil.copy(stored / f"{name}.npz", tmp_path / "checkpoint.npz")
     command, job = STOPPED[name]
-    resumed, unbroken = (
-        getattr(hmjax, command)(job, out, resume=bool(out)) for out in (tmp_path, None)
-    )
-    np.testing.assert_allclose(
-        resumed.tables["fit"]["model"], unbroken.tables["fit"]["model"], 1e-6
-    )
+    run = getattr(hmjax, command)
+    resumed, unbroken = run(job, tmp_path, resume=True).tables["fit"], run(job).tables["fit"]
+    np.testing.assert_allclose(resumed["model"], unbroken["model"], rtol=1e-6)

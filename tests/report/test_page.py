@@ -46,7 +46,7 @@ def test_a_notebook_gets_an_escaped_fragment_with_one_figure():
 
 @pytest.mark.parametrize("killed", [False, True])
 def test_the_worker_changes_no_file_even_if_it_dies(folder, tmp_path, monkeypatch, killed):
-    monkeypatch.setattr(worker, "_cores", lambda: 2)
+    monkeypatch.setattr(worker, "usable_cores", lambda: 2)
     with worker.drawing_ahead():
         if killed:
             worker._waiting.get().kill()
