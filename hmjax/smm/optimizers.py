@@ -15,7 +15,7 @@ from jax import Array, lax
 
 ROUNDING = 1e-10  # relative changes of the loss below this may be the model solver's noise
 SUFFICIENT_DECREASE = 1e-4
-FIRST_DAMPING = 3e-2
+FIRST_DAMPING = 0.1
 DAMPING_LIMITS = (1e-24, 1e12)
 RIDGE = 1e-13  # keeps the step finite where parameters are unidentified
 SHORTEST_STEP = 1e-10

@@ -20,7 +20,7 @@ from hmjax.smm.problem import Problem
 
 MAX_STEPS = {"lm": 300, "lbfgs": 3_000, "adam": 10_000}
 KINK_OPTIMALITY = 1e-4  # at a kink no step descends, yet the gradient need not vanish
-CAUTION = 0.5  # the search first minimises loss * (1 + CAUTION * squared risks)
+CAUTION = 0.2  # the search first minimises loss * (1 + CAUTION * squared risks)
 CAUTIOUS_OPTIMALITY = 1e-2  # and the loss itself once that is this near its minimum
 
 

@@ -24,7 +24,8 @@ from hmjax.smm import objective
 from hmjax.smm.objective import Evaluation
 from hmjax.smm.problem import Problem
 
-_programs: dict[Path, Callable[..., Any]] = {}
+Linearizer = Callable[[Problem, Any, Any, Any], Evaluation]
+_programs: dict[Path, Linearizer] = {}
 
 
 @functools.cache
@@ -36,7 +37,7 @@ def _source_hash() -> str | None:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
-def _path(problem: Problem, leaves: list[Any]) -> Path | None:
+def _path(problem: Problem) -> Path | None:
     settings, model = jax.config.values, problem.model
     folder = settings["jax_compilation_cache_dir"]
     usable = folder and "://" not in folder and settings["jax_enable_compilation_cache"]
@@ -49,36 +50,38 @@ def _path(problem: Problem, leaves: list[Any]) -> Path | None:
         (jax.export.default_export_platform(), settings["jax_default_prng_impl"]),
         (type(model).__name__, [getattr(model, name) for name in declarations(model)]),
         (problem.free, problem.moments.series),
-        [(leaf.shape, leaf.dtype) for leaf in leaves],
+        [(leaf.shape, leaf.dtype.name) for leaf in jax.tree.leaves(problem)],
     )
     return Path(folder) / f"linearize-{hashlib.sha256(repr(origin).encode()).hexdigest()}-traced"
 
 
-def linearizer(problem: Problem) -> Callable[[Problem, Any, Any, Any], Evaluation]:
+def linearizer(problem: Problem) -> Linearizer:
     """`objective.linearize` for problems shaped like this one, not for use under vmap."""
-    example = (problem, np.zeros(len(problem.free)), objective.blank_guess(problem), np.True_)
-    leaves, inputs = jax.tree.flatten(example)
-    path = _path(problem, leaves)
+    path = _path(problem)
     if path is None:
         return objective.linearize
+    if path not in _programs:
+        _programs[path] = _stored(problem, path)
+    return _programs[path]
+
+
+def _stored(problem: Problem, path: Path) -> Linearizer:
+    example = (problem, np.zeros(len(problem.free)), objective.blank_guess(problem), np.True_)
+    leaves, inputs = jax.tree.flatten(example)
     layout = objective.layout(problem.model, problem.parameters)
     outputs = jax.tree.structure(Evaluation(0, 0, 0, layout, 0, 0, 0, 0))
 
     def flat(*leaves: Any) -> list[Any]:
         return outputs.flatten_up_to(objective.linearize(*jax.tree.unflatten(inputs, leaves)))
 
-    if path not in _programs:
-        try:
-            exported = jax.export.deserialize(bytearray(zlib.decompress(path.read_bytes())))
-        except (OSError, zlib.error):
-            shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
-            stored = jax.export.export(jax.jit(flat))(*shapes).serialize()
-            with contextlib.suppress(OSError), atomic(path) as file:
-                file.write(zlib.compress(stored))
-            # Read back, so that this run compiles the very program that the next will look up.
-            exported = jax.export.deserialize(stored)
-        _programs[path] = jax.jit(exported.call)
-    program = _programs[path]
+    try:
+        stored = bytearray(zlib.decompress(path.read_bytes()))
+    except (OSError, zlib.error):
+        shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
+        stored = jax.export.export(jax.jit(flat))(*shapes).serialize()
+        with contextlib.suppress(OSError), atomic(path) as file:
+            file.write(zlib.compress(stored))
+    program = jax.jit(jax.export.deserialize(stored).call)
     return lambda *arguments: jax.tree.unflatten(outputs, program(*jax.tree.leaves(arguments)))
 
 

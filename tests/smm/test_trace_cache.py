@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 
@@ -8,8 +7,7 @@ from tests import toy
 
 
 def path_of(job):
-    problem = job.problem(job.free)
-    return trace_cache._path(problem, jax.tree.leaves(problem))
+    return trace_cache._path(job.problem(job.free))
 
 
 @pytest.fixture(autouse=True)
