@@ -14,10 +14,10 @@ from benchmarks.timing import Measurement
 # The child reports its own peak: the one that the parent is told includes the parent's memory.
 PROGRAM = """
 import atexit, os, sys
-os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[1])])
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv.pop(1))])
 atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
 from hmjax.cli import main
-main(sys.argv[2:])
+main()
 """
 
 
