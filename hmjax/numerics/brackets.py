@@ -57,7 +57,7 @@ def last_fall(function: Callable[[Array], tuple[Array, Array]], nodes: Array) ->
         return jnp.stack([probe, kept, dropped]), count + 1, found | falls, done
 
     no = jnp.array(False)
-    start = (jnp.ones((3, 3)), jnp.int32(0), no, no)
+    start: tuple[Array, ...] = (jnp.ones((3, 3)), jnp.int32(0), no, no)
     (new, kept, _), _, found, _ = lax.while_loop(lambda state: ~state[-1], step, start)
     return Fall(
         low=Probe(*jnp.where(new[1] > 0, new, kept)),

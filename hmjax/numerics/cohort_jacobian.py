@@ -55,7 +55,7 @@ def inverse_jacobian(
     def implied_change(*changes: Array) -> Array:
         return jax.jvp(economy.implied_prices, (totals, unknowns.prices), changes)[1]
 
-    implied = jax.vmap(implied_change)(total_changes @ smooth.T, price_changes)
+    implied = jax.vmap(implied_change)(total_changes @ smooth.T, jnp.asarray(price_changes))
     projection = np.linalg.pinv(smooth)
     coarse = jnp.eye(rank) - (implied @ projection.T).reshape(rank, rank)
     return InverseJacobian(jnp.asarray(projection), invert(coarse) @ implied.reshape(rank, -1))

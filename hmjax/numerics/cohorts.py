@@ -155,7 +155,8 @@ def respond(economy: Economy, unknowns: Unknowns, slack: Array | float = 0.0) ->
         return unsettled(response, longest) & ~jnp.isnan(longest) & (passes < MOST_PASSES)
 
     def one_pass(state: tuple[Response, Array, Array]) -> tuple[Response, Array, Array]:
-        return *_newton_pass(economy, Unknowns(prices, state[0].choices)), state[2] + 1
+        response, longest = _newton_pass(economy, Unknowns(prices, state[0].choices))
+        return response, longest, state[2] + 1
 
     start = blank_response(economy, unknowns), jnp.full((), jnp.inf), jnp.int32(0)
     response, longest, _ = lax.while_loop(unfinished, one_pass, start)

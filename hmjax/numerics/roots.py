@@ -97,7 +97,7 @@ def newton(
         )
 
     # The first pass evaluates the guess, so that the residual is compiled once.
-    start = (
+    start: tuple[Array, ...] = (
         guess,
         jnp.full_like(guess, jnp.inf),
         jnp.zeros_like(guess),

@@ -74,7 +74,7 @@ def minimize_each(
         running = outcome == Outcome.running
         batch.put(results, members, pool.found._replace(outcome=outcome))
         state["members"], state["pool"] = members[running], batch.take(pool, running)
-        monitor.update(stage, state, np.count_nonzero(results.outcome), count, "")
+        monitor.update(stage, state, int(np.count_nonzero(results.outcome)), count, "")
     return results
 
 

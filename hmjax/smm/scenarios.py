@@ -99,7 +99,7 @@ def solve_scenarios(
     others = len(changes) - 1
     batches = math.ceil(others / max(batch_size - 1, 1)) or 1
     size = math.ceil(others / batches)
-    parts = []
+    parts: list[Solved] = []
     for rows in np.minimum(1 + np.arange(batches * size), others).reshape(batches, size):
         chosen = batch.take((members, tangents), np.append(0, rows))
         solved = jax.device_get(_solve_batch(model, moments, *chosen))

@@ -69,7 +69,7 @@ def _stored(problem: Problem, path: Path) -> Linearizer:
     example = (problem, np.zeros(len(problem.free)), objective.blank_guess(problem), np.True_)
     leaves, inputs = jax.tree.flatten(example)
     layout = objective.layout(problem.model, problem.parameters)
-    outputs = jax.tree.structure(Evaluation(0, 0, 0, layout, 0, 0, 0, 0))
+    outputs: Any = jax.tree.structure(Evaluation(0, 0, 0, layout, 0, 0, 0, 0))
 
     def flat(*leaves: Any) -> list[Any]:
         return outputs.flatten_up_to(objective.linearize(*jax.tree.unflatten(inputs, leaves)))
