@@ -3,7 +3,7 @@
 The model's own moments at its estimates are the truth. Each replication adds independent normal
 noise to them and estimates all seven parameters again.
 
-    python estimation/monte_carlo.py [--replications 1000] [--noise 1.0] [--out DIR]
+    python estimation/monte_carlo.py [--replications 600] [--noise 1.0] [--out DIR]
 """
 
 import argparse
@@ -13,7 +13,7 @@ import hmjax
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="A Monte Carlo study of hmjax's inference.")
-    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--replications", type=int, default=600)
     parser.add_argument("--noise", type=float, default=1.0, help="in units of the job's scales")
     parser.add_argument("--out", default=True, help="the run folder; default: a new one in runs/")
     arguments = parser.parse_args()
