@@ -9,8 +9,8 @@ from pathlib import Path
 
 import hmjax
 from benchmarks.timing import Measurement
-from hmjax.jobs import devices
-from hmjax.record import strict
+from hmjax.runs import devices
+from hmjax.runs.record import strict
 
 SUITES = ("health_prices", "search", "commands", "health_rbc", "longevity_gap", "fiscal_projection")
 

@@ -2,12 +2,10 @@
 
 import os
 import sys
-import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
-_IMPORTED_AT = time.time()
+from hmjax.version import __version__
 
 # Every result needs float64, but importing JAX here would slow `hmjax --help`.
 if "jax" in sys.modules:
@@ -26,9 +24,8 @@ for _flag in (
 
 if TYPE_CHECKING:
     from hmjax.api import check, counterfactuals, estimate, grid, monte_carlo, sensitivity, solve
+    from hmjax.data.bea import health_targets
     from hmjax.errors import HmjaxError, InputError, SolveError
-    from hmjax.jobs.bea import health_targets
-    from hmjax.jobs.devices import use_devices
     from hmjax.jobs.job import Job
     from hmjax.jobs.loading import load
     from hmjax.jobs.template import init
@@ -46,12 +43,13 @@ if TYPE_CHECKING:
         parameter,
     )
     from hmjax.report.result import Result, load_run
+    from hmjax.runs.devices import use_devices
 
 _NAMES_BY_MODULE = {
     "api": "check counterfactuals estimate grid monte_carlo sensitivity solve",
     "errors": "HmjaxError InputError SolveError",
-    "jobs.bea": "health_targets",
-    "jobs.devices": "use_devices",
+    "data.bea": "health_targets",
+    "runs.devices": "use_devices",
     "jobs.job": "Job",
     "jobs.loading": "load",
     "jobs.template": "init",

@@ -7,26 +7,27 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
+from hmjax.commands import check as check_command
+from hmjax.commands import counterfactuals as counterfactuals_command
+from hmjax.commands import estimate as estimate_command
+from hmjax.commands import grid as grid_command
+from hmjax.commands import replications as replications_command
+from hmjax.commands import sensitivity as sensitivity_command
+from hmjax.commands import solve as solve_command
+from hmjax.commands.findings import Findings, NotConverged
 from hmjax.errors import InputError, SolveError
-from hmjax.jobs import devices
-from hmjax.jobs.checkpoint import Checkpoint, identity
-from hmjax.jobs.clock import stopwatch
-from hmjax.jobs.commands import check as check_command
-from hmjax.jobs.commands import counterfactuals as counterfactuals_command
-from hmjax.jobs.commands import estimate as estimate_command
-from hmjax.jobs.commands import grid as grid_command
-from hmjax.jobs.commands import replications as replications_command
-from hmjax.jobs.commands import sensitivity as sensitivity_command
-from hmjax.jobs.commands import solve as solve_command
-from hmjax.jobs.findings import Findings, NotConverged
-from hmjax.jobs.folder import RunFolder, new_folder
+from hmjax.jobs.identity import identity
 from hmjax.jobs.job import Job
 from hmjax.jobs.loading import load
 from hmjax.jobs.models import blamed_on_model
 from hmjax.jobs.spec import MAX_SEARCHES
-from hmjax.jobs.supervisor import Stopped, Supervisor
-from hmjax.record import strict
 from hmjax.report.result import Result, write_run
+from hmjax.runs import devices
+from hmjax.runs.checkpoint import Checkpoint
+from hmjax.runs.clock import stopwatch
+from hmjax.runs.folder import RunFolder, new_folder
+from hmjax.runs.record import strict
+from hmjax.runs.supervisor import Stopped, Supervisor
 from hmjax.smm.monitor import Monitor
 
 Out = str | Path | bool | None

@@ -1,30 +1,52 @@
-"""Imports point one way."""
+"""Imports point one way and form no circle, those inside functions included."""
 
 import ast
+import graphlib
 
 import pytest
 
 from tests.conftest import ROOT
 
-BASE = {"cores", "errors", "files", "record"}
-MAY_IMPORT = {
-    "numerics": set(),
-    "model": set(),
-    "models": {"model", "numerics"},
-    "smm": {"model"},
-    "jobs": {"smm", "model", "models"},
-    "report": set(),
-}
+ORDER = [
+    "version", "errors", "files", "numerics", "moments", "model", "households", "models", "smm",
+    "data", "runs", "jobs", "commands", "report", "api", "__init__", "cli", "__main__",
+]  # fmt: skip
+NEVER = {"smm": {"models", "households"}, "report": {"models", "smm", "jobs", "commands"}}
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_a_layer_imports_only_those_below_it(layer):
-    imported = set()
-    for path in (ROOT / "hmjax" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                imported |= {prefix + alias.name for alias in node.names}
-    layers = {name.split(".")[1] for name in imported if name.startswith("hmjax.")}
-    assert imported
-    assert layers <= MAY_IMPORT[layer] | BASE | {layer}
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+FILES = {module_name(path): path for path in (ROOT / "hmjax").rglob("*.py")}
+
+
+def imports(path):
+    found = set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import, which this test cannot follow"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in FILES else node.module for name in names}
+    return found & FILES.keys()
+
+
+GRAPH = {name: imports(path) for name, path in FILES.items()}
+
+
+def layer(module):
+    return [*module.split("."), "__init__"][1]
+
+
+@pytest.mark.parametrize("name", sorted({layer(module) for module in FILES}))
+def test_a_folder_imports_only_from_those_before_it(name):
+    allowed = set(ORDER[: ORDER.index(name) + 1]) - NEVER.get(name, set())
+    edges = [(own, other) for own in GRAPH if layer(own) == name for other in GRAPH[own]]
+    assert [edge for edge in edges if layer(edge[1]) not in allowed] == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert "hmjax.report.terminal" in GRAPH["hmjax.report.result"]  # an import inside a function
+    graphlib.TopologicalSorter(GRAPH).prepare()

@@ -7,8 +7,8 @@ import typer
 
 import hmjax
 from hmjax.cli import app
+from hmjax.data import Source
 from hmjax.jobs import spec
-from hmjax.jobs.data import Source
 from tests.conftest import ROOT
 from tests.manual import run_examples
 

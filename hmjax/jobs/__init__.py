@@ -1,1 +1,1 @@
-"""Job files, data files, run folders, checkpoints and devices."""
+"""From a job file to a checked `Job`."""

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hmjax.data import Source, read_text
 from hmjax.errors import InputError
-from hmjax.jobs.data import Source, read_text
 
 Document = dict[str, Any]
 

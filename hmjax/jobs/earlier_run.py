@@ -9,7 +9,7 @@ import numpy as np
 from hmjax.errors import InputError
 from hmjax.jobs.inputs import source_record
 from hmjax.model.labels import is_among
-from hmjax.record import RECORD_FILE, read_record
+from hmjax.runs.record import RECORD_FILE, read_record
 
 
 class Uncertainty(NamedTuple):

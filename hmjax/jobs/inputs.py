@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from hmjax import data
 from hmjax.errors import InputError, unknown
-from hmjax.jobs import data
 from hmjax.jobs.spec import Profile, parse
 from hmjax.model import Axis, Domain, Parameters
 from hmjax.model.labels import entry_labels

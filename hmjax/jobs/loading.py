@@ -6,8 +6,7 @@ from typing import Any
 
 from hmjax import models as registry
 from hmjax.errors import InputError, unknown
-from hmjax.jobs import devices, document, models
-from hmjax.jobs.clock import stopwatch
+from hmjax.jobs import document, models
 from hmjax.jobs.earlier_run import EarlierRun, read_earlier_run, settings_of
 from hmjax.jobs.free import read_free
 from hmjax.jobs.inputs import Inputs
@@ -18,6 +17,8 @@ from hmjax.jobs.weighting import read_weighting
 from hmjax.model import Axis, Model, Parameters, Scenario, Series, Solution
 from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations
+from hmjax.runs import devices
+from hmjax.runs.clock import stopwatch
 from hmjax.smm import objective
 
 

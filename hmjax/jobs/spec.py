@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from hmjax.data import Source
 from hmjax.errors import InputError, unknown
-from hmjax.jobs.data import Source
 
 MAX_BATCH_SIZE = 65_536
 MAX_SEARCHES = 20_000

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from hmjax import data
 from hmjax.errors import InputError, unknown
-from hmjax.jobs import data
 from hmjax.jobs.inputs import (
     Inputs,
     as_array,

@@ -6,14 +6,14 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from hmjax.report.result import Result
 from hmjax.report.text import label, number, plain, sentences, some
 from hmjax.report.views import Column, View, tabulate, view
+from hmjax.runs.stored import Run
 
 MOST_ROWS = 40
 
 
-def estimates(result: Result, *, meanings: bool) -> View:
+def estimates(result: Run, *, meanings: bool) -> View:
     table = result.tables["estimates"]
     whole = view(result, "estimates", len(table))
     shown = whole.only(
@@ -26,12 +26,12 @@ def estimates(result: Result, *, meanings: bool) -> View:
     return replace(shown, columns=[each for each in columns if any(each.cells)])
 
 
-def _meanings(result: Result, names: list[str]) -> Column:
+def _meanings(result: Run, names: list[str]) -> Column:
     known = result.record["meanings"]
     return Column("meaning", [plain(known.get(n.partition("[")[0], "")) for n in names], False)
 
 
-def fit_by_series(result: Result) -> View:
+def fit_by_series(result: Run) -> View:
     fit = result.tables["fit"]
     series = fit["moment"].map(result.tables["data"].groupby("moment")["series"].first())
     rows = []
@@ -51,7 +51,7 @@ def fit_by_series(result: Result) -> View:
     return View("Fit by series", columns, note=note, source="fit")
 
 
-def history(result: Result) -> View:
+def history(result: Run) -> View:
     """The end of a search, without the parameters: they are not estimates."""
     table = result.tables["history"][["stage", "step", "loss", "optimality", "accepted"]]
     return View("The last evaluations", tabulate(table.tail(10), 2), 2, source="history")
@@ -62,7 +62,7 @@ def by_size(table: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
     return table.loc[table[column].abs().dropna().nlargest(most).index]
 
 
-def drivers(result: Result, name: str, title: str, most: int = 3) -> View | None:
+def drivers(result: Run, name: str, title: str, most: int = 3) -> View | None:
     """For each estimate, the rows of a sensitivity table that move it most."""
     table, exact = result.tables[name], result.tables.get(f"{name}_exact")
     key, rows = table.columns[0], []
@@ -77,7 +77,7 @@ def drivers(result: Result, name: str, title: str, most: int = 3) -> View | None
     return View(title, tabulate(pd.DataFrame(rows, columns=names), 2), 2, source=name)
 
 
-def shapley(result: Result) -> View:
+def shapley(result: Run) -> View:
     """Factors down the rows and outcomes across, as a paper prints them."""
     table = result.tables["shapley"]
     columns = [Column("factor", [plain(each) for each in table["factor"].unique()], False)]
@@ -96,7 +96,7 @@ def shapley(result: Result) -> View:
     return replace(whole, columns=columns, keys=1, note=note)
 
 
-def paths(result: Result, most: int = 30) -> View:
+def paths(result: Run, most: int = 30) -> View:
     """Each path at a few dates."""
     table = result.tables["paths"]
     dates = table.iloc[np.unique(np.linspace(0, len(table) - 1, 5).round().astype(int))]
@@ -108,7 +108,7 @@ def paths(result: Result, most: int = 30) -> View:
     return View(f"Paths, by {plain(table.columns[0])}", columns, note=note, source="paths")
 
 
-def data_in_brief(result: Result) -> list[str]:
+def data_in_brief(result: Run) -> list[str]:
     """A line for each target, and one for all other inputs."""
     sources = result.record["data"]
     targets = [each for each in sources if each["use"].startswith(("targets.", "sample."))]
@@ -120,14 +120,14 @@ def data_in_brief(result: Result) -> list[str]:
     return lines
 
 
-def data_read(result: Result) -> View:
+def data_read(result: Run) -> View:
     table = pd.DataFrame(result.record["data"])
     table = table[["use", "description"]].assign(sha256=table["sha256"].str[:12])
     note = "Full paths and hashes are in results.json."
     return View("Files", tabulate(table.rename(columns={"description": "read"})), note=note)
 
 
-def parameters(result: Result) -> View:
+def parameters(result: Run) -> View:
     """The values that the run used, apart from those that it searched over."""
     record = result.record
     searched = record.get("parameters") or record.get("grid", {}).get("best", {})

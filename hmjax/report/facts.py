@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from hmjax.report.result import Result
 from hmjax.report.text import counted, label, number, some, words
+from hmjax.runs.stored import Run
 
 Record = dict[str, Any]
 Facts = dict[str, str]
@@ -92,7 +92,7 @@ def warnings(record: Record) -> list[str]:
     return [warning for warning in record["warnings"] if warning not in said]
 
 
-def headlines(result: Result) -> Facts:
+def headlines(result: Run) -> Facts:
     facts = {}
     for name in result.record.get("headline", ()):
         about = result.record["series"][name]

@@ -5,8 +5,8 @@ import unicodedata
 
 from hmjax.errors import unknown
 from hmjax.report import digests
-from hmjax.report.result import Result
 from hmjax.report.views import WIDEST_TEXT, Column, View, view
+from hmjax.runs.stored import Run
 
 MAX_CELLS = 20_000
 MAX_ROWS = 1_000
@@ -54,7 +54,7 @@ def _character(character: str) -> str:
     return rf"\ifdefined\Umathcode {character}\else(U+{code:04X})\fi{{}}"
 
 
-def latex(result: Result, name: str) -> str:
+def latex(result: Run, name: str) -> str:
     """One of `result.tables`, ready for \\input. Wide tables are folded into blocks of columns."""
     if name not in result.tables:
         raise unknown("table", name, list(result.tables))
@@ -66,7 +66,7 @@ def latex(result: Result, name: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _for_a_paper(result: Result, name: str) -> View:
+def _for_a_paper(result: Run, name: str) -> View:
     if name == "estimates":
         return digests.estimates(result, meanings=False)
     if name == "shapley":

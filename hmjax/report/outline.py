@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from hmjax.report import digests, facts
-from hmjax.report.result import Result
 from hmjax.report.text import plain, words
 from hmjax.report.views import View, view
+from hmjax.runs.stored import Run
 
 FEW_MOMENTS = 12
 MOST_ROWS = 60
@@ -31,13 +31,13 @@ class Section:
         return not (self.facts or self.points or self.tables)
 
 
-def heading(result: Result) -> tuple[str, str]:
+def heading(result: Run) -> tuple[str, str]:
     record = result.record
     about = f"{record['model']}, {words(record['command'])}: {facts.status(record)}"
     return plain(record["title"]), plain(about)
 
 
-def outline(result: Result, *, brief: bool) -> list[Section]:
+def outline(result: Run, *, brief: bool) -> list[Section]:
     """A terminal ends on the warnings, where they are seen; a page opens with them."""
     record = result.record
     points = facts.warnings(record) if brief else record["warnings"]
@@ -51,14 +51,14 @@ def outline(result: Result, *, brief: bool) -> list[Section]:
     return [warnings, *found, notes, data, Section("Provenance", facts.provenance(record))]
 
 
-def _failure(result: Result, brief: bool) -> Iterator[Section]:
+def _failure(result: Run, brief: bool) -> Iterator[Section]:
     message = result.record.get("message", "The run did not finish.")
     yield Section("No estimates", points=[message], alert=True)
     tables = [digests.history(result)] if "history" in result.tables else []
     yield Section("Search", facts.search(result.record), tables=tables)
 
 
-def _findings(result: Result, brief: bool) -> Iterator[Section]:
+def _findings(result: Run, brief: bool) -> Iterator[Section]:
     record, tables = result.record, result.tables
 
     def views(*names: str, rows: int = MOST_ROWS) -> list[View]:
@@ -101,7 +101,7 @@ def _without_idle_status(table: View) -> View:
     return table.only(*(each.name for each in table.columns if set(each.cells) != {"ok"}))
 
 
-def _sensitivities(result: Result) -> Iterator[Section]:
+def _sensitivities(result: Run) -> Iterator[Section]:
     by_targets = "Standard errors that an estimate moves when a target rises by its own"
     for section, name, title in (
         ("Sensitivity to moments", "sensitivity_to_moments_scaled", by_targets),

@@ -12,15 +12,15 @@ from hmjax.report import digests
 from hmjax.report.latex import latex
 from hmjax.report.outline import Section, heading, outline
 from hmjax.report.pictures import Picture, draw
-from hmjax.report.result import Result
 from hmjax.report.views import view
 from hmjax.report.worker import start_pictures
+from hmjax.runs.stored import Run
 
 ROWS, COLUMNS = 60, 30  # of a table in the appendix
 LINE = 124  # characters across the page
 
 
-def write_report(result: Result, folder: Path) -> None:
+def write_report(result: Run, folder: Path) -> None:
     """Write report.html, figures/NAME.png and .pdf, and tables/NAME.tex."""
     collect = start_pictures(result)
     (folder / "tables").mkdir(exist_ok=True)
@@ -40,7 +40,7 @@ def write_report(result: Result, folder: Path) -> None:
     (folder / "report.html").write_text(page, "utf-8")
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: Run) -> str:
     """The summary with its leading figure, as a fragment whose styles touch nothing else."""
     content = _content(result, outline(result, brief=True), draw(result, slice(1), pdf=False))
     return _template().render(content, whole_page=False)
@@ -55,7 +55,7 @@ def _template() -> jinja2.Template:
     return environment.from_string((resources.files(__package__) / "page.html").read_text("utf-8"))
 
 
-def _content(result: Result, sections: list[Section], pictures: list[Picture]) -> dict[str, Any]:
+def _content(result: Run, sections: list[Section], pictures: list[Picture]) -> dict[str, Any]:
     shown = [(each, [p for p in pictures if p.section == each.title]) for each in sections]
     title, about = heading(result)
     filled = [(section, own) for section, own in shown if own or not section.empty]

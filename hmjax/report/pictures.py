@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from hmjax.report.figures.layout import Drawing
-    from hmjax.report.result import Result
+    from hmjax.runs.stored import Run
 
 
 class Picture(NamedTuple):
@@ -20,7 +20,7 @@ class Picture(NamedTuple):
     pdf: bytes
 
 
-def draw(result: "Result", which: slice = slice(None), *, pdf: bool = True) -> list[Picture]:
+def draw(result: "Run", which: slice = slice(None), *, pdf: bool = True) -> list[Picture]:
     if result.record["command"] == "check":  # it has no figure, and matplotlib is slow to import
         return []
     with _without_collection():

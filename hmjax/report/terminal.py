@@ -12,9 +12,9 @@ from rich.text import Text
 
 from hmjax.report import facts
 from hmjax.report.outline import Section, heading, outline
-from hmjax.report.result import Result
 from hmjax.report.text import plain
 from hmjax.report.views import WIDEST_TEXT, Column, View
+from hmjax.runs.stored import Run
 
 NARROWEST, WIDEST = 60, 100
 INDENT = 2
@@ -22,7 +22,7 @@ INDENT = 2
 RULED = Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
 
 
-def summary(result: Result, *, styled: bool = False) -> str:
+def summary(result: Run, *, styled: bool = False) -> str:
     """Plain text, or with bold headings and coloured warnings for a terminal."""
     width = min(max(shutil.get_terminal_size((WIDEST, 0)).columns, NARROWEST), WIDEST)
     text = io.StringIO()

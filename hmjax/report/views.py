@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_float_dtype, is_numeric_dtype
 
-from hmjax.report.result import Result
 from hmjax.report.text import DIGITS, digits_to_resolve, label, number, plain, sentences
+from hmjax.runs.stored import Run
 
 WIDEST_TEXT = 40  # longer cells wrap
 GAP = 2
@@ -84,7 +84,7 @@ def tabulate(table: pd.DataFrame, keys: int = 1) -> list[Column]:
 
 
 def view(
-    result: Result,
+    result: Run,
     name: str,
     rows: int,
     columns: int = 40,
@@ -123,7 +123,7 @@ def view(
     return View(title, shown, keys, plain(note), name)
 
 
-def _keys(result: Result, name: str) -> int:
+def _keys(result: Run, name: str) -> int:
     if name == "scalars":
         return 1
     for about in result.record.get("series", {}).values():
@@ -133,7 +133,7 @@ def _keys(result: Result, name: str) -> int:
     return (keys | {"outcome_sensitivity": 3}).get(name, 1)
 
 
-def _banded(result: Result, name: str) -> list[str]:
+def _banded(result: Run, name: str) -> list[str]:
     outcomes = result.record.get("outcomes", []) if name == "counterfactuals" else []
     return [each for each in outcomes if f"{each}_std_error" in result.tables[name]]
 

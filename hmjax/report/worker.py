@@ -18,12 +18,12 @@ from concurrent.futures import ProcessPoolExecutor
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
-from hmjax.cores import usable_cores
 from hmjax.report.pictures import Picture, draw, picture
+from hmjax.runs.cores import usable_cores
 
 if TYPE_CHECKING:  # pandas can wait until the worker is on its way
     from hmjax.report.figures.layout import Drawing
-    from hmjax.report.result import Result
+    from hmjax.runs.stored import Run
 
 MOST_FORKS = 4
 _waiting: ContextVar["subprocess.Popen[bytes] | None"] = ContextVar("worker", default=None)
@@ -53,7 +53,7 @@ def drawing_ahead() -> Iterator[None]:
                 worker.kill()
 
 
-def start_pictures(result: "Result") -> Callable[[], list[Picture]]:
+def start_pictures(result: "Run") -> Callable[[], list[Picture]]:
     """Hand the result to the worker, if there is one. The function returned gives the figures."""
     here = functools.partial(draw, result)
     worker = _waiting.get()

@@ -17,12 +17,12 @@ import equinox as eqx
 import jax
 import numpy as np
 
-import hmjax
 from hmjax.files import atomic
 from hmjax.model.parameters import declarations
 from hmjax.smm import objective
 from hmjax.smm.objective import Evaluation
 from hmjax.smm.problem import Problem
+from hmjax.version import IMPORTED_AT
 
 Linearizer = Callable[[Problem, Any, Any, Any], Evaluation]
 _programs: dict[Path, Linearizer] = {}
@@ -31,8 +31,8 @@ _programs: dict[Path, Linearizer] = {}
 @functools.cache
 def _source_hash() -> str | None:
     """None if the code on disk may no longer be the code that runs."""
-    paths = sorted(Path(hmjax.__file__).parent.rglob("*.py"))
-    if not paths or max(path.stat().st_mtime for path in paths) >= hmjax._IMPORTED_AT:
+    paths = sorted(Path(__file__).parents[1].rglob("*.py"))
+    if not paths or max(path.stat().st_mtime for path in paths) >= IMPORTED_AT:
         return None
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 

@@ -1,6 +1,6 @@
 import pytest
 
-from hmjax.jobs.data import Source
+from hmjax.data import Source
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from hmjax.data import Source, read, read_years
 from hmjax.errors import InputError
-from hmjax.jobs.data import Source, read, read_years
 from hmjax.model import Axis, Domain
 
 NHE = "NHE22_Summary.csv"

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from hmjax.data import read, read_years
 from hmjax.errors import InputError
-from hmjax.jobs.data import read, read_years
 from hmjax.model import Axis, Domain
 
 FIVE = (Axis("year", [1960, 1965, 1970]),)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from hmjax import models
+from hmjax.data.bea import HEALTH, NON_HEALTH, TOTAL, chained_fisher, health_targets
 from hmjax.errors import InputError
-from hmjax.jobs.bea import HEALTH, NON_HEALTH, TOTAL, chained_fisher, health_targets
 from tests.data.saving import as_text
 
 

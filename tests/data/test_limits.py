@@ -6,8 +6,8 @@ import zipfile
 
 import pytest
 
+from hmjax.data import limits, read_years
 from hmjax.errors import InputError
-from hmjax.jobs.data import limits, read_years
 from tests.data.saving import as_workbook
 
 SHEET = "xl/worksheets/sheet1.xml"

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hmjax.data import Source, read, read_years
 from hmjax.errors import InputError
-from hmjax.jobs.data import Source, read, read_years
 from hmjax.model import Axis
 from tests.data import saving
 

@@ -5,8 +5,8 @@ import codecs
 import numpy as np
 import pytest
 
+from hmjax.data import read, read_text, read_years
 from hmjax.errors import InputError
-from hmjax.jobs.data import read, read_text, read_years
 from hmjax.model import Axis, Domain
 
 YEARS = (Axis("year", [1960, 1965]),)

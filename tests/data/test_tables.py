@@ -6,8 +6,8 @@ import hashlib
 import numpy as np
 import pytest
 
+from hmjax.data import read
 from hmjax.errors import InputError
-from hmjax.jobs.data import read
 from hmjax.model import Axis
 from tests.data.saving import as_workbook
 

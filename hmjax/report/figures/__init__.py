@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 from hmjax.report.figures import scenarios, search, sensitivities, series
 from hmjax.report.figures.layout import Drawing
-from hmjax.report.result import Result
+from hmjax.runs.stored import Run
 
 
-def drawings(result: Result) -> list[Drawing]:
+def drawings(result: Run) -> list[Drawing]:
     """Every figure, not yet drawn, the leading one first. Names are distinct and fit for files."""
     makers = [scenarios, sensitivities, series, search]
     if result.record["status"] != "converged":
@@ -24,6 +24,6 @@ def drawings(result: Result) -> list[Drawing]:
     return list(named.values())
 
 
-def figures(result: Result) -> dict[str, Figure]:
+def figures(result: Run) -> dict[str, Figure]:
     """The report's figures by name, to restyle or save."""
     return {drawing.name: drawing.figure() for drawing in drawings(result)}

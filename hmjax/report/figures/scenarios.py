@@ -10,8 +10,8 @@ from hmjax.report.figures.layout import Drawing, Panel, keyed
 from hmjax.report.figures.marks import band_of, bars, positions
 from hmjax.report.figures.series import leading_paths, path_panel
 from hmjax.report.figures.style import line_style
-from hmjax.report.result import Result
 from hmjax.report.text import sentences, words
+from hmjax.runs.stored import Run
 
 MOST_OUTCOMES = 9
 MOST_BARS = 30
@@ -20,7 +20,7 @@ MOST_LINES = 14
 BANDS = "Black lines are delta-method intervals."
 
 
-def drawings(result: Result) -> Iterator[Drawing]:
+def drawings(result: Run) -> Iterator[Drawing]:
     if "counterfactuals" in result.tables:
         yield _outcomes(result)
     if "scenario_paths" in result.tables:
@@ -38,7 +38,7 @@ def drawings(result: Result) -> Iterator[Drawing]:
         yield from Drawing("shapley", section, title, panels, caption, shared_rows=True).pages()
 
 
-def _outcomes(result: Result) -> Drawing:
+def _outcomes(result: Run) -> Drawing:
     whole, outcomes = result.tables["counterfactuals"], result.record["outcomes"]
     table = whole.head(MOST_BARS)
     rows = table["scenario"].where(table["status"] == "ok", table["scenario"] + " (no solution)")
@@ -61,7 +61,7 @@ def _outcomes(result: Result) -> Drawing:
     return Drawing("counterfactuals", "Counterfactuals", title, panels, caption, shared_rows=True)
 
 
-def _paths(result: Result) -> Drawing:
+def _paths(result: Run) -> Drawing:
     table = result.tables["scenario_paths"]
     time = table.columns[1]
     x = pd.Series(positions(table[time])[0], table.index)

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from hmjax.report.figures.layout import Drawing, Panel, keyed
 from hmjax.report.figures.marks import log_if_wide
 from hmjax.report.figures.style import BLUE, COLOURS, GREY, VERMILION, line_style
-from hmjax.report.result import Result
+from hmjax.runs.stored import Run
 
 MOST_LEVELS = 40
 
 
-def drawings(result: Result) -> Iterator[Drawing]:
+def drawings(result: Run) -> Iterator[Drawing]:
     record, tables = result.record, result.tables
     if "history" in tables:
         yield _convergence(tables["history"], record.get("search", {}).get("tolerance"))
@@ -79,7 +79,7 @@ def _starts(starts: pd.DataFrame) -> Drawing:
     return Drawing("multistart", "Search", "Optima from many starts", [panel], caption)
 
 
-def _lowest(result: Result, name: str, best: float) -> Panel:
+def _lowest(result: Run, name: str, best: float) -> Panel:
     def draw(axes: Axes) -> None:
         values, loss = (result.tables["grid"][column].to_numpy(float) for column in (name, "loss"))
         levels = np.unique(values)

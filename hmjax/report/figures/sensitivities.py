@@ -11,8 +11,8 @@ from matplotlib.collections import QuadMesh
 from hmjax.report.figures.layout import Drawing, Panel, keyed
 from hmjax.report.figures.marks import bars
 from hmjax.report.figures.style import BLUE, GREY, FewTicks, Numbers
-from hmjax.report.result import Result
 from hmjax.report.text import sentences
+from hmjax.runs.stored import Run
 
 FORMS = {"": "Gauss-Newton", "_exact": "Exact"}
 MOMENTS, FIXED = "Sensitivity to moments", "Sensitivity to fixed parameters"
@@ -22,7 +22,7 @@ MOST_OUTCOMES = 8
 Forms = dict[str, pd.DataFrame]
 
 
-def drawings(result: Result) -> Iterator[Drawing]:
+def drawings(result: Run) -> Iterator[Drawing]:
     if "free" not in result.record:
         return
     free = result.record["free"]

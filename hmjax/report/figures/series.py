@@ -12,8 +12,8 @@ from pandas.api.types import is_integer_dtype
 from hmjax.report.figures.layout import DATA, MODEL, UNFITTED, Drawing, Panel, keyed
 from hmjax.report.figures.marks import positions
 from hmjax.report.figures.style import BLUE, MARKERS, line_style
-from hmjax.report.result import Result
 from hmjax.report.text import label, words
+from hmjax.runs.stored import Run
 
 Spec = dict[str, Any]  # a model's Panel, as the record holds it
 MOST_LINES = 5  # of a series on several axes, unless the chart names them
@@ -29,7 +29,7 @@ class Curve:
     points: pd.DataFrame
 
 
-def drawings(result: Result) -> Iterator[Drawing]:
+def drawings(result: Run) -> Iterator[Drawing]:
     record = result.record
     if "series" not in record:
         return
@@ -65,7 +65,7 @@ def drawings(result: Result) -> Iterator[Drawing]:
         yield from drawing.pages()
 
 
-def charted(result: Result) -> dict[str, Spec]:
+def charted(result: Run) -> dict[str, Spec]:
     """Each series of the model's charts, in their order, with the first panel that shows it."""
     found: dict[str, Spec] = {}
     for spec in (spec for chart in result.record["charts"] for spec in chart["panels"]):
@@ -89,7 +89,7 @@ def _key(*labels: Any) -> tuple[Any, ...]:
 class Source:
     """Finds series and their data in a result."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Run) -> None:
         self.about, self.tables = result.record["series"], result.tables
         self._charted = charted(result)
         empty = pd.DataFrame(columns=["series", "label", "data", "fitted"])
@@ -248,7 +248,7 @@ def _circle(colour: str, filled: bool) -> dict[str, Any]:
     return {"marker": "o", "linestyle": "", "color": colour, "mfc": face, "mew": 0.8}
 
 
-def leading_paths(result: Result, names: list[str], most: int) -> tuple[list[str], str]:
+def leading_paths(result: Run, names: list[str], most: int) -> tuple[list[str], str]:
     """The paths most worth a panel, and a sentence to say if there are more."""
     data = result.tables.get("data", {"series": ()})
     leading = [name for name in dict.fromkeys([*charted(result), *data["series"]]) if name in names]
@@ -257,7 +257,7 @@ def leading_paths(result: Result, names: list[str], most: int) -> tuple[list[str
     return chosen, f"{len(chosen)} of {len(names)} series are drawn." * (len(chosen) < len(names))
 
 
-def path_panel(result: Result, name: str, along: pd.Series, draw: Any) -> Panel:
+def path_panel(result: Run, name: str, along: pd.Series, draw: Any) -> Panel:
     """The frame for a path, on the scale that the model's charts give it."""
     about, log = result.record["series"][name], charted(result).get(name, {}).get("log", False)
 
@@ -271,7 +271,7 @@ def path_panel(result: Result, name: str, along: pd.Series, draw: Any) -> Panel:
     return Panel(scaled, about["title"], words(str(along.name)), unit, **frame)
 
 
-def _fan(result: Result) -> Drawing:
+def _fan(result: Run) -> Drawing:
     table, paths = result.tables["fan"], result.tables["paths"]
     time = table.columns[1]
     names, cut = leading_paths(result, list(table["series"].unique()), MOST_FANS)

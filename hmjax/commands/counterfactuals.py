@@ -1,0 +1,124 @@
+"""`hmjax counterfactuals`: scenarios and the Shapley decomposition, with delta-method bands."""
+
+import numpy as np
+import pandas as pd
+
+from hmjax.commands.findings import Findings
+from hmjax.commands.solve import failure_of, require_solved
+from hmjax.errors import InputError
+from hmjax.jobs.job import Job
+from hmjax.smm import batch, scenarios
+from hmjax.smm.identification import listing
+from hmjax.smm.inference import delta_method, interval
+from hmjax.smm.monitor import Monitor
+
+MAX_FACTORS = 10
+
+
+def run(job: Job, monitor: Monitor) -> Findings:
+    outcomes, decomposed = scenarios.result_names(job.model, job.layout)
+    outcomes = outcomes or job.moment_names
+    if not outcomes:
+        raise InputError(
+            "There is nothing to compare. Give the job targets, or the model `outcomes`."
+        )
+    factors = job.model.factors() if decomposed else {}
+    if len(factors) > MAX_FACTORS:
+        raise InputError(
+            f"A Shapley decomposition takes at most {MAX_FACTORS} factors. Group them."
+        )
+    changes = [scenario.change for scenario in job.scenarios]
+    changes += scenarios.coalitions(list(factors.values())) if factors else []
+    uncertain = job.uncertainty.names if job.uncertainty else ()
+    moments = job.targets.moments(job.layout)
+    solved = scenarios.solve_scenarios(
+        job.model, job.parameters, moments, changes, uncertain, job.batch_size
+    )
+    require_solved(batch.take(solved.solutions, 0))
+
+    findings = Findings(job, "counterfactuals")
+    findings.record["outcomes"] = outcomes
+    findings.record["time_axis"] = job.model.time_axis
+    count = len(job.scenarios)
+    _add_scenarios(findings, batch.take(solved, slice(count)), outcomes)
+    if factors:
+        _add_shapley(findings, batch.take(solved, slice(count, None)), list(factors), decomposed)
+    findings.add_solution(batch.take(solved.solutions, 0))
+    if job.uncertainty and job.uncertainty.at_bound:
+        held = listing(job.uncertainty.at_bound)
+        findings.warnings.append(f"The bands treat {held}, estimated on a bound, as certain.")
+    return findings
+
+
+def _band(job: Job, values: np.ndarray, gradients: np.ndarray) -> dict[str, np.ndarray]:
+    if job.uncertainty is None:
+        return {}
+    error = delta_method(gradients, job.uncertainty.covariance, job.uncertainty.flat_directions)
+    error = np.where(np.isnan(values), np.nan, error)
+    lower, upper = interval(values, error, job.spec.estimate.level)
+    return {"std_error": error, "lower": lower, "upper": upper}
+
+
+def _band_note(job: Job) -> str:
+    if job.uncertainty is None:
+        return ""
+    return (
+        f"Bands are {100 * job.spec.estimate.level:g}% delta-method intervals, blank where "
+        f"unidentified parameters move the result. {job.uncertainty.meaning}"
+    )
+
+
+def _add_scenarios(findings: Findings, solved: scenarios.Solved, outcomes: list[str]) -> None:
+    job = findings.job
+    members = [batch.take(solved.solutions, row) for row in range(len(job.scenarios))]
+    failures = [failure_of(member) for member in members]
+    paths = []
+    for row, (scenario, member) in enumerate(zip(job.scenarios, members, strict=True)):
+        if failures[row]:
+            findings.warnings.append(f"Scenario {scenario.name!r} has no solution. {failures[row]}")
+            continue
+        if row:  # the baseline's own come with its solution
+            findings.warnings += [f"Scenario {scenario.name!r}: {w}" for w in member.warnings()]
+        own = Findings(job, "solve")
+        own.add_solution(member)
+        if "paths" in own.tables:
+            own.tables["paths"].insert(0, "scenario", scenario.name)
+            paths.append(own.tables["paths"])
+
+    failed = np.array([failure is not None for failure in failures])
+    values = np.where(failed[:, None] | ~np.isfinite(solved.outcomes), np.nan, solved.outcomes)
+    table = pd.DataFrame([{"scenario": each.name, **each.columns} for each in job.scenarios])
+    table = table.convert_dtypes().join(pd.DataFrame(values, columns=outcomes))
+    band = _band(job, values, solved.outcome_gradients)
+    ends = {f"{name}_{end}": band[end][:, i] for i, name in enumerate(outcomes) for end in band}
+    table = table.join(pd.DataFrame(ends)).assign(status=np.where(failed, "no_solution", "ok"))
+    findings.add("counterfactuals", table, "Counterfactuals", _band_note(job))
+    if paths:
+        findings.add("scenario_paths", pd.concat(paths), "Paths in each scenario")
+
+
+def _add_shapley(
+    findings: Findings, solved: scenarios.Solved, factors: list[str], decomposed: list[str]
+) -> None:
+    for active in range(2 ** len(factors)):
+        if failure := failure_of(batch.take(solved.solutions, active)):
+            frozen = [name for bit, name in enumerate(factors) if not active >> bit & 1]
+            findings.warnings.append(
+                f"There is no Shapley decomposition: with {listing(frozen)} frozen the model has "
+                f"no solution. {failure}"
+            )
+            return
+    single = np.eye(2 ** len(factors))
+    weights = np.vstack([scenarios.shapley_weights(len(factors)), single[0], single[-1]])
+    values = (weights @ solved.decomposed).T
+    gradients = np.einsum("fc,cok->ofk", weights, solved.decomposed_gradients)
+    rows = pd.MultiIndex.from_product(
+        [decomposed, [*factors, "all frozen", "total"]], names=["outcome", "factor"]
+    )
+    columns = {"contribution": values, **_band(findings.job, values, gradients)}
+    table = pd.DataFrame({name: each.ravel() for name, each in columns.items()}, rows)
+    note = (
+        "Each factor's effect, averaged over all orders of freezing. With the change that remains "
+        f"when all are frozen, they add up to the total. {_band_note(findings.job)}"
+    )
+    findings.add("shapley", table.reset_index(), "Shapley decomposition", note.strip())

@@ -1,0 +1,79 @@
+"""Bytes and text from files, whatever their encoding and line ends."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from hmjax.data import limits
+from hmjax.errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+DOS_END_OF_FILE = "\x1a"
+
+
+def read_text(path: Path) -> str:
+    """The text of a file, without byte-order marks and with Unix line ends."""
+    return decode(read_bytes(path), str(path))
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path} is a folder or a device. Give the path of a file.")
+        limits.enforce(str(path), status.st_size, limits.FILE_BYTES, "bytes")
+        return path.read_bytes()
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check its name and folder.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path} cannot be read ({reason}). Check the path and rights.") from None
+
+
+def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    marked = (each for mark, each in BYTE_ORDER_MARKS.items() if content.startswith(mark))
+    stated = next(marked, encoding) or _unmarked_utf16(content)
+    try:
+        text = content.decode(stated or "utf-8")
+    except LookupError:
+        raise InputError(
+            f'Unknown encoding {encoding!r} for {name}. Use a name such as "cp1250" or "utf-8".'
+        ) from None
+    except ValueError as error:
+        if stated:
+            raise InputError(
+                f"{name} is not valid {stated} text ({error}). Save it again as UTF-8."
+            ) from None
+        limits.enforce(name, max(map(content.count, b"\r\n")), limits.ROWS, "rows")
+        text = "".join(map(_decode_line, content.splitlines(keepends=True)))
+    text = text.rstrip("\0" + DOS_END_OF_FILE)
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file. Save it as UTF-8 text.")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_line(line: bytes) -> str:
+    """Line by line, because a UTF-8 file may have lines pasted from a Windows program."""
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        # A wrong code page cannot change a digit. It garbles a name, which then does not match.
+        return line.decode("cp1252", errors="replace")
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """Latin letters and digits in UTF-16 have a zero in every other byte."""
+    start = content[:1000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) <= len(start) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
