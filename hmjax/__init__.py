@@ -61,6 +61,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in {"households", "moments"}:
+        return import_module(f"hmjax.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'hmjax' has no attribute {name!r}")
     return getattr(import_module(f"hmjax.{_HOMES[name]}"), name)
