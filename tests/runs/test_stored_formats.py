@@ -9,7 +9,8 @@ import hmjax
 from tests import toy
 from tests.conftest import ROOT
 
-FORMATS = sorted((ROOT / "tests" / "stored").iterdir())
+STORED = ROOT / "tests" / "stored"
+FORMATS = sorted(STORED.glob("format-?"))
 STOPPED = {
     "estimate": ("estimate", toy.job()),
     "lbfgs": ("estimate", toy.job(estimate={"optimizer": "lbfgs"})),
@@ -37,3 +38,44 @@ def test_a_checkpoint_resumes(stored, name, tmp_path, monkeypatch):
     run = getattr(hmjax, command)
     resumed, unbroken = run(job, tmp_path, resume=True).tables["fit"], run(job).tables["fit"]
     np.testing.assert_allclose(resumed["model"], unbroken["model"], rtol=1e-6)
+
+
+def short(path):
+    return "-".join(path.relative_to(STORED).with_suffix("").parts)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*-models/*/*/results.json")), ids=short)
+def test_a_built_in_models_run_folder_opens_whole(path):
+    run = hmjax.load_run(path.parent)
+    assert set(run.tables) == {each.stem for each in path.parent.glob("*.csv")}
+    assert run.record["model"] in repr(run)
+    assert run.figures()
+
+
+SECTIONS = {
+    "estimate": {},
+    "lbfgs": {"estimate": {"optimizer": "lbfgs"}},
+    "multistart": {"estimate": {"starts": 3}, "batch_size": 1},
+}
+GRID_POINTS = {"health-prices": 2, "fiscal-projection": 9}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(STORED.glob("*-models/*/*.npz")), ids=short)
+def test_a_built_in_models_checkpoint_resumes(path, tmp_path, monkeypatch):
+    monkeypatch.setattr("hmjax.report.page.write_report", lambda result, folder: None)
+    shutil.copy(path, tmp_path / "checkpoint.npz")
+    model = path.parent.name
+    if path.stem == "grid":
+        job = hmjax.load(model, grid={"points": GRID_POINTS[model]})
+        resumed, unbroken = hmjax.grid(job, tmp_path, resume=True), hmjax.grid(job)
+        losses = (each.tables["grid"]["loss"] for each in (resumed, unbroken))
+        np.testing.assert_allclose(*losses, rtol=1e-6)
+        return
+    resumed = hmjax.estimate(hmjax.load(model, **SECTIONS[path.stem]), tmp_path, resume=True)
+    released = hmjax.load_run(path.parent / "run")
+    np.testing.assert_allclose(toy.estimates(resumed), toy.estimates(released), rtol=1e-4)
+    job = hmjax.load(model, from_run=path.parent / "run")
+    assert [job.parameters.entries()[name] for name in job.free.names] == list(
+        toy.estimates(released)
+    )
