@@ -7,7 +7,7 @@ from hmjax.commands.findings import Findings, NotConverged
 from hmjax.commands.inference import REJECTION_LEVEL, j_test_obstacle, overidentification
 from hmjax.errors import SolveError
 from hmjax.jobs.job import Job
-from hmjax.jobs.weighting import resampled
+from hmjax.jobs.weighting import target_noise
 from hmjax.smm import covariance, objective
 from hmjax.smm.inference import Linearization, interval
 from hmjax.smm.minimize import Minimum
@@ -104,12 +104,7 @@ def add_bootstrap(findings: Findings, problem: Problem, minimum: Minimum, monito
     """Re-estimate on resampled time series, and on normal draws of the other targets."""
     job = findings.job
     draws, level = job.spec.estimate.bootstrap, job.spec.estimate.level
-    noise = covariance.normal_draws(job.weighting.covariance, draws, job.spec.seed)
-    sampled = job.targets.fitted["sample"].to_numpy()
-    if sampled.any() and job.spec.estimate.covariance.file is None:
-        noise[:, sampled] = (
-            resampled(job.spec, job.model, job.targets, draws) - problem.targets[sampled]
-        )
+    noise = target_noise(job.spec, job.model, job.targets, job.weighting.covariance, draws)
     targets = problem.targets + np.sqrt(job.weighting.noise_factor) * noise
     origin = (minimum.values, minimum.evaluation.jacobian)
     found = _refit(job, problem, job.settings, origin, targets, monitor, "bootstrap")

@@ -11,7 +11,8 @@ import numpy as np
 
 from hmjax import data
 from hmjax.errors import InputError, unknown
-from hmjax.jobs.spec import Profile, parse
+from hmjax.jobs.sections import parse
+from hmjax.jobs.sources import Profile
 from hmjax.model import Axis, Domain, Parameters
 from hmjax.model.labels import entry_labels
 from hmjax.model.parameters import declarations

@@ -11,7 +11,8 @@ from hmjax.jobs.earlier_run import EarlierRun, read_earlier_run, settings_of
 from hmjax.jobs.free import read_free
 from hmjax.jobs.inputs import Inputs
 from hmjax.jobs.job import Job
-from hmjax.jobs.spec import Free, Spec, parse
+from hmjax.jobs.sections import parse
+from hmjax.jobs.spec import Free, Spec
 from hmjax.jobs.targets import read_targets
 from hmjax.jobs.weighting import read_weighting
 from hmjax.model import Axis, Model, Parameters, Scenario, Series, Solution

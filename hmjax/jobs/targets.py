@@ -22,7 +22,8 @@ from hmjax.jobs.inputs import (
     refuse_file_keys,
     with_default_column,
 )
-from hmjax.jobs.spec import Spec, Target
+from hmjax.jobs.sources import Target
+from hmjax.jobs.spec import Spec
 from hmjax.model import Model, Series, Solution
 from hmjax.model.labels import entry_labels
 from hmjax.smm.problem import Moments

@@ -6,7 +6,8 @@ import numpy as np
 
 from hmjax.errors import InputError
 from hmjax.jobs.inputs import Inputs
-from hmjax.jobs.spec import Series, Spec
+from hmjax.jobs.sources import Series
+from hmjax.jobs.spec import Spec
 from hmjax.jobs.targets import Targets
 from hmjax.model import Axis, Domain, Model
 from hmjax.smm import covariance
@@ -122,6 +123,18 @@ def _sampling_covariance(
             origins.append(f"the time series (block bootstrap, {settings.draws} draws)")
         matrix[np.ix_(sampled, sampled)] = block
     return matrix, " and ".join(origins)
+
+
+def target_noise(
+    spec: Spec, model: Model, targets: Targets, matrix: np.ndarray, draws: int
+) -> np.ndarray:
+    """Draws of the targets' sampling errors, one a row: resampled if possible, else normal."""
+    noise = covariance.normal_draws(matrix, draws, spec.seed)
+    sampled = targets.fitted["sample"].to_numpy()
+    if sampled.any() and spec.estimate.covariance.file is None:
+        observed = targets.fitted["data"].to_numpy()[sampled]
+        noise[:, sampled] = resampled(spec, model, targets, draws) - observed
+    return noise
 
 
 def resampled(spec: Spec, model: Model, targets: Targets, draws: int) -> np.ndarray:
