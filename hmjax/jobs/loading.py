@@ -97,7 +97,7 @@ def _read_spec(job: Any, sections: Mapping[str, Any], inputs: Inputs) -> tuple[S
     base: document.Document = {}
     if isinstance(model, str):
         if model in registry.REGISTRY:
-            base = document.read(registry.folder(model) / "job.toml")
+            base = document.read(registry.job_file(model))
         model, source = models.find(model, folder)
         inputs.sources += [source] if source else []
     elif callable(model):

@@ -32,7 +32,7 @@ def init(model: str, out: str | Path | None = None) -> Path:
         if path.exists():
             raise InputError(f"{path} exists, and was left as it is. Choose another --out.")
 
-    document = tomlkit.parse((source / "job.toml").read_text("utf-8"))
+    document = tomlkit.parse(registry.job_file(model).read_text("utf-8"))
     kind = models.find(model, source)[0]
     for section, owner in (("options", kind), ("parameters", kind.parameter_type)):
         for name, declared in declarations(owner).items():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 class Entry(NamedTuple):
     class_name: str
     summary: str
+    variant_of: str | None = None  # another entry, whose folder holds this one's NAME.toml
 
 
 REGISTRY = {
@@ -19,4 +20,8 @@ REGISTRY = {
 
 
 def folder(name: str) -> Path:
-    return Path(__file__).parent / name.replace("-", "_")
+    return Path(__file__).parent / (REGISTRY[name].variant_of or name).replace("-", "_")
+
+
+def job_file(name: str) -> Path:
+    return folder(name) / (f"{name}.toml" if REGISTRY[name].variant_of else "job.toml")
