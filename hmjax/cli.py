@@ -1,9 +1,14 @@
 """The command line. It only gathers flags: the work is in the Python API."""
 
+import codecs
 import contextlib
 import gc
+import io
 import sys
 import tomllib
+import unicodedata
+from collections.abc import Iterable
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,25 +31,38 @@ app = typer.Typer(
 )
 
 Job = Annotated[str, Argument(help="A model's name (see `hmjax models`) or a job file.")]
-Out = Annotated[Path | None, Option(help="The run folder. Default: a new one under runs/.")]
-Set = Annotated[
-    list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Override a parameter or an option. Repeatable."),
-]
-From = Annotated[
-    Path | None,
-    Option("--from", metavar="RUN", help="Take parameters and covariance from an estimate."),
-]
-Seed = Annotated[int | None, Option(help="Seed of all random draws.")]
-Device = Annotated[str | None, Option(metavar="cpu|gpu", help="Default: a GPU if JAX has one.")]
-BatchSize = Annotated[int | None, Option(help="Members solved at once on each device.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier run in --out.")]
-Resume = Annotated[bool, Option("--resume", help="Continue from the checkpoint in --out.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Then save and stop.")]
-Coordinator = Annotated[str | None, Option(metavar="HOST:PORT", help="Address of process 0.")]
-Processes = Annotated[int | None, Option(help="How many processes share the run.")]
-ProcessId = Annotated[int | None, Option(help="This process, from 0.")]
-Slurm = Annotated[bool, Option("--slurm", help="Take the processes from Slurm.")]
+Flags = dict[str, Parameter]
+
+
+def _flag(name: str, kind: Any, help: str, metavar: str | None = None, spelled: str = "") -> Flags:
+    """An optional flag, which reaches the Python API as the keyword `name` only if it is given."""
+    option = Option(*filter(None, [spelled]), metavar=metavar, help=help)
+    annotation = Annotated[kind | None, option]
+    return {name: Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)}
+
+
+# Each group holds keywords of one function: `load`, `use_devices`, or the command itself.
+LOADING = (
+    _flag("set", list[str], "Override a parameter or an option. Repeatable.", "NAME=VALUE")
+    | _flag("from_run", Path, "Take parameters and covariance from an estimate.", "RUN", "--from")
+    | _flag("seed", int, "Seed of all random draws.")
+    | _flag("batch_size", int, "Members solved at once on each device.")
+)
+DEVICE = _flag("device", str, "Default: a GPU if JAX has one.", "cpu|gpu")
+CLUSTER = (
+    _flag("coordinator", str, "Address of process 0.", "HOST:PORT")
+    | _flag("processes", int, "How many processes share the run.")
+    | _flag("process_id", int, "This process, from 0.")
+    | _flag("slurm", bool, "Take the processes from Slurm.", spelled="--slurm")
+)
+FOLDER = (
+    _flag("out", Path, "The run folder. Default: a new one under runs/.")
+    | _flag("overwrite", bool, "Replace an earlier run in --out.", spelled="--overwrite")
+)  # fmt: skip
+RESUMING = (
+    _flag("resume", bool, "Continue from the checkpoint in --out.", spelled="--resume")
+    | _flag("time_limit", float, "Then save and stop.", "SECONDS")
+)  # fmt: skip
 
 
 def _assignment(text: str) -> tuple[str, Any]:
@@ -58,104 +76,60 @@ def _assignment(text: str) -> tuple[str, Any]:
     return name, value
 
 
-def _execute(context: typer.Context, *settings: str) -> None:
-    """Run the command of this context. The flags in `settings` are keys of its job section."""
-    command = str(context.info_name)
+def _job_command(name: str, help: str, *settings: Flags, long_running: bool = False) -> None:
+    """Add the command that calls `hmjax.<name>`. Its `settings` are keys of its job section."""
+    section = {key: flag for setting in settings for key, flag in setting.items()}
 
-    def given(*names: str) -> dict[str, Any]:
-        return {k: context.params[k] for k in names if context.params.get(k) is not None}
+    def command(context: typer.Context, job: Job, **flags: Any) -> None:
+        def given(group: Iterable[str]) -> dict[str, Any]:
+            return {key: flags[key] for key in group if flags.get(key) is not None}
 
-    if command != "check" and context.obj and not context.params.get("process_id"):
-        context.with_resource(drawing_ahead())
-    hmjax.use_devices(**given("device", "coordinator", "processes", "process_id", "slurm"))
-    job = hmjax.load(
-        context.params["job"],
-        set=dict(map(_assignment, context.params["set_"] or ())),
-        **given("from_run", "seed", "batch_size"),
-        **({command: given(*settings)} if given(*settings) else {}),
-    )
-    out = context.params.get("out") or command != "check"
-    running = given("overwrite", "resume", "time_limit")
-    result = getattr(hmjax, command)(job, out, progress=True, **running)
-    if result.record["device"]["process"] == 0:
-        from hmjax.report.terminal import summary
+        if name != "check" and context.obj and not flags.get("process_id"):
+            context.with_resource(drawing_ahead())
+        hmjax.use_devices(**given(DEVICE | CLUSTER))
+        loading = given(LOADING) | {"set": dict(map(_assignment, flags["set"] or ()))}
+        loaded = hmjax.load(job, **loading, **({name: given(section)} if given(section) else {}))
+        running = {"out": name != "check"} | given(FOLDER | RESUMING)
+        result = getattr(hmjax, name)(loaded, progress=True, **running)
+        if result.record["device"]["process"] == 0:
+            from hmjax.report.terminal import summary
 
-        typer.echo(summary(result, styled=True))
+            typer.echo(summary(result, styled=True))
 
-
-@app.command()
-def solve(
-    context: typer.Context, job: Job, out: Out = None, set_: Set = None, from_run: From = None,
-    seed: Seed = None, device: Device = None, batch_size: BatchSize = None,
-    overwrite: Overwrite = False,
-) -> None:  # fmt: skip
-    """Solve the model at the job's parameters."""
-    _execute(context)
+    # Typer makes the flags from a function's signature.
+    *fixed, _ = signature(command).parameters.values()
+    groups = FOLDER | section | LOADING | DEVICE | (RESUMING | CLUSTER if long_running else {})
+    command.__signature__ = Signature([*fixed, *groups.values()])  # type: ignore[attr-defined]
+    app.command(name, help=help)(command)
 
 
-@app.command()
-def estimate(
-    context: typer.Context, job: Job, out: Out = None, set_: Set = None, from_run: From = None,
-    optimizer: Annotated[str | None, Option(metavar="lm|lbfgs|adam", help="Default: lm.")] = None,
-    starts: Annotated[int | None, Option(help="Search from this many points.")] = None,
-    bootstrap: Annotated[int | None, Option(help="Re-estimate on this many resamples.")] = None,
-    max_steps: Annotated[int | None, Option(help="Most evaluations of one search.")] = None,
-    seed: Seed = None, device: Device = None, batch_size: BatchSize = None,
-    overwrite: Overwrite = False, resume: Resume = False, time_limit: TimeLimit = None,
-    coordinator: Coordinator = None, processes: Processes = None, process_id: ProcessId = None,
-    slurm: Slurm = False,
-) -> None:  # fmt: skip
-    """Estimate the free parameters by the method of moments."""
-    _execute(context, "optimizer", "starts", "bootstrap", "max_steps")
-
-
-@app.command()
-def sensitivity(
-    context: typer.Context, job: Job, out: Out = None, set_: Set = None, from_run: From = None,
-    profile: Annotated[
-        str | None, Option(metavar="slice|reoptimize", help="The kind of loss profile.")
-    ] = None,
-    exact: Annotated[bool | None, Option(help="Also differentiate the optimum exactly.")] = None,
-    seed: Seed = None, device: Device = None, batch_size: BatchSize = None,
-    overwrite: Overwrite = False,
-) -> None:  # fmt: skip
-    """Show what drives the moments, estimates and counterfactuals."""
-    _execute(context, "profile", "exact")
-
-
-@app.command()
-def counterfactuals(
-    context: typer.Context, job: Job, out: Out = None, set_: Set = None, from_run: From = None,
-    seed: Seed = None, device: Device = None, batch_size: BatchSize = None,
-    overwrite: Overwrite = False,
-) -> None:  # fmt: skip
-    """Solve the scenarios; with --from, add error bands."""
-    _execute(context)
-
-
-@app.command()
-def grid(
-    context: typer.Context, job: Job, out: Out = None, set_: Set = None, from_run: From = None,
-    method: Annotated[str | None, Option(help="full (the default), refine or sobol.")] = None,
-    points: Annotated[int | None, Option(help="For each parameter. Default: 4.")] = None,
-    rounds: Annotated[int | None, Option(help="Of the refining search. Default: 4.")] = None,
-    draws: Annotated[int | None, Option(help="Of the Sobol search.")] = None,
-    seed: Seed = None, device: Device = None, batch_size: BatchSize = None,
-    overwrite: Overwrite = False, resume: Resume = False, time_limit: TimeLimit = None,
-    coordinator: Coordinator = None, processes: Processes = None, process_id: ProcessId = None,
-    slurm: Slurm = False,
-) -> None:  # fmt: skip
-    """Run the grid-search baseline."""
-    _execute(context, "method", "points", "rounds", "draws")
-
-
-@app.command()
-def check(
-    context: typer.Context, job: Job, out: Out = None, set_: Set = None, from_run: From = None,
-    seed: Seed = None, device: Device = None, overwrite: Overwrite = False,
-) -> None:  # fmt: skip
-    """Test a model under jit and vmap, and its derivatives."""
-    _execute(context)
+_job_command("solve", "Solve the model at the job's parameters.")
+_job_command(
+    "estimate",
+    "Estimate the free parameters by the method of moments.",
+    _flag("optimizer", str, "Default: lm.", "lm|lbfgs|adam"),
+    _flag("starts", int, "Search from this many points."),
+    _flag("bootstrap", int, "Re-estimate on this many resamples."),
+    _flag("max_steps", int, "Most evaluations of one search."),
+    long_running=True,
+)
+_job_command(
+    "sensitivity",
+    "Show what drives the moments, estimates and counterfactuals.",
+    _flag("profile", str, "The kind of loss profile.", "slice|reoptimize"),
+    _flag("exact", bool, "Also differentiate the optimum exactly."),
+)
+_job_command("counterfactuals", "Solve the scenarios; with --from, add error bands.")
+_job_command(
+    "grid",
+    "Run the grid-search baseline.",
+    _flag("method", str, "full (the default), refine or sobol."),
+    _flag("points", int, "For each parameter. Default: 4."),
+    _flag("rounds", int, "Of the refining search. Default: 4."),
+    _flag("draws", int, "Of the Sobol search."),
+    long_running=True,
+)
+_job_command("check", "Test a model under jit and vmap, and its derivatives.")
 
 
 @app.command()
@@ -171,8 +145,9 @@ def init(
 @app.command()
 def models() -> None:
     """List the built-in models."""
+    width = max(map(len, REGISTRY))
     for name, entry in REGISTRY.items():
-        typer.echo(f"{name:<19}{entry.summary}")
+        typer.echo(f"{name:<{width}}  {entry.summary}")
 
 
 @app.command()
@@ -212,10 +187,24 @@ def _options(
     pass
 
 
+def _spell_out(error: Any) -> tuple[str, int]:
+    """For a terminal that lacks a character: a Greek letter by its name, others by their code."""
+    character = error.object[error.start]
+    match unicodedata.name(character, "").split():
+        case ["GREEK", size, "LETTER", name]:
+            name = name.replace("LAMDA", "LAMBDA")  # Unicode's spelling
+            return (name.lower() if size == "SMALL" else name.title()), error.start + 1
+    return ascii(character)[1:-1], error.start + 1
+
+
 def main(arguments: list[str] | None = None) -> None:
     own_process = arguments is None
     if own_process:
         gc.set_threshold(100_000)  # importing and tracing make many objects, and little garbage
+        codecs.register_error("spell-out", _spell_out)
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="spell-out")
     try:
         app(arguments, prog_name="hmjax", obj=own_process)
     except HmjaxError as error:
