@@ -22,7 +22,7 @@ lint: .venv/installed-dev
 wheel: .venv/installed-dev
 	bash .ci/check-install $(BIN)/python
 
-benchmark: .venv/installed-dev
+benchmark: .venv/installed-benchmarks
 	$(BIN)/python -m benchmarks
 
 $(BIN)/pip:
@@ -34,4 +34,8 @@ $(BIN)/pip:
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[dev]'
+	touch $@ .venv/installed
+
+.venv/installed-benchmarks: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[benchmarks]'
 	touch $@ .venv/installed
