@@ -8,8 +8,8 @@ from tests.conftest import ROOT
 
 
 def test_a_terminal_without_greek_gets_the_letters_names(tmp_path):
-    (tmp_path / "m.py").write_text('def f(p): return {"Δ€→": 2 * p["λ"]}', "utf-8")
-    job = 'model = "m.py:f"\n[estimate.free]\n"λ" = {start = 3}\n[targets."Δ€→"]\nvalue = 2'
+    (tmp_path / "m.py").write_text('def f(p): return {"λΔ€→": 2 * p["λ"]}', "utf-8")
+    job = 'model = "m.py:f"\n[estimate.free]\n"λ" = {start = 3}\n[targets."λΔ€→"]\nvalue = 2'
     (tmp_path / "job.toml").write_text(job, "utf-8")
     done = subprocess.run(
         [sys.executable, "-m", "hmjax", "check", tmp_path / "job.toml"],
@@ -19,5 +19,4 @@ def test_a_terminal_without_greek_gets_the_letters_names(tmp_path):
         encoding="cp1252",
     )
     assert done.returncode == 0, done.stderr
-    assert "lambda" in done.stdout
-    assert "Delta€\\u2192" in done.stdout
+    assert "lambdaDelta€\\u2192" in done.stdout

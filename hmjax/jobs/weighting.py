@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hmjax.data.rounding import rounding_errors
 from hmjax.errors import InputError
 from hmjax.jobs.inputs import Inputs
 from hmjax.jobs.sources import Series
@@ -14,6 +15,7 @@ from hmjax.smm import covariance
 from hmjax.smm.identification import INVOLVED, listing
 
 ASYMMETRY = 1e-6
+INEFFICIENCY = 1e-3  # weights so near to the inverse covariance leave the J-test as it is
 TOLERANCE_MEANING = (
     "The scales are tolerances, not sampling errors. The standard errors say how far the estimates "
     "would move if each target were off, independently, by about its scale. They are not "
@@ -88,10 +90,11 @@ def read_weighting(spec: Spec, model: Model, targets: Targets, inputs: Inputs) -
             involved = np.array(targets.names)[np.abs(combination) > INVOLVED]
             inputs.notices.append(
                 f"The covariance is singular: a combination of {listing(list(involved))} has no "
-                "variance. It gets no weight, and the J-test loses a degree of freedom."
+                "variance, to the digits given. It gets no weight, and the J-test loses a degree "
+                "of freedom."
             )
     whitened = whitener @ matrix @ whitener.T
-    efficient = first is not None or np.allclose(whitened, np.eye(len(matrix)), atol=ASYMMETRY)
+    efficient = first is not None or np.allclose(whitened, np.eye(len(matrix)), atol=INEFFICIENCY)
     noise_factor = 1 + 1 / (settings.simulated_samples or model.simulated_samples())
     return Weighting(
         whitener, first, scales, matrix, origin, bool(known.all()), efficient, noise_factor
@@ -151,20 +154,25 @@ def _read_matrix(use: str, source: Series, targets: Targets, inputs: Inputs) -> 
         raise InputError(f"{use} needs a `file`.")
     names = targets.names
     matrix = inputs.read(use, source, (Axis("moment", names),) * 2, Domain())
-    spread = np.sqrt(np.abs(np.diag(matrix)))
-    for faults, problem in (
-        (np.isnan(matrix), "is missing. Label its rows and columns with the moments' names"),
-        (
-            np.abs(matrix - matrix.T) > ASYMMETRY * np.outer(spread, spread),
-            "differs from its mirror image. Make the matrix symmetric",
-        ),
-    ):
+
+    def refuse(faults: np.ndarray, problem: str) -> None:
         if faults.any():
             row, column = np.argwhere(faults)[0]
             raise InputError(
                 f"{source.file}: the entry for {names[row]}, {names[column]} {problem}."
             )
-    matrix = (matrix + matrix.T) / 2
+
+    refuse(np.isnan(matrix), "is missing. Label its rows and columns with the moments' names")
+    factor = source.factor or 1.0
+    errors, exact = rounding_errors(matrix / factor)
+    errors *= abs(factor)
+    sizes = np.outer(*[np.sqrt(np.abs(np.diag(matrix)))] * 2)
+    allowed = np.clip(errors + errors.T, ASYMMETRY * sizes, INEFFICIENCY * sizes)
+    refuse(
+        np.abs(matrix - matrix.T) > allowed,
+        "differs from its mirror image. Make the matrix symmetric",
+    )
+    matrix = covariance.without_rounding((matrix + matrix.T) / 2, errors, exact)
     if not covariance.is_positive_semidefinite(matrix):
         raise InputError(
             f"{source.file}: the matrix is not positive semidefinite. "

@@ -9,6 +9,7 @@ from jax import Array
 Statistics = Callable[[Array], Array]  # from the means of per-period terms to moments
 
 SINGULAR = 1e-10  # eigenvalues of a correlation matrix below this count as zero
+REAL = 1e-2  # and those above this never do, however few digits the matrix has
 
 
 def default_lags(periods: int) -> int:
@@ -54,7 +55,29 @@ def _standardised_eigen(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def is_positive_semidefinite(matrix: np.ndarray) -> bool:
-    return bool(_standardised_eigen(matrix)[1].min() >= 0)
+    covaries_without_variance = matrix[np.diag(matrix) == 0].any()
+    return not covaries_without_variance and bool(_standardised_eigen(matrix)[1].min() >= 0)
+
+
+def without_rounding(matrix: np.ndarray, errors: np.ndarray, exact: np.ndarray) -> np.ndarray:
+    """The matrix, with 0 for each eigenvalue that rounding alone may have moved away from 0.
+
+    Each entry is off by at most its `errors`. Those that seem `exact` may excuse a negative
+    eigenvalue, which cannot be real, but they do not explain away a positive one.
+    """
+    spread, values, vectors = _standardised_eigen(matrix)
+    loadings = np.abs(vectors) / spread[:, None]
+
+    def reach(errors: np.ndarray) -> np.ndarray:
+        return np.minimum(np.sum(loadings * (errors @ loadings), axis=0), REAL)
+
+    rounded = (values != 0) & (-reach(errors) <= values) & (values <= reach(errors * ~exact))
+    if not rounded.any() or matrix[np.diag(matrix) == 0].any():
+        return matrix
+    correlation = vectors * np.where(rounded, 0, values) @ vectors.T
+    variances = np.diag(matrix)
+    stretch = np.sqrt(np.abs(variances / np.where(variances == 0, 1, np.diag(correlation))))
+    return correlation * np.outer(stretch, stretch)
 
 
 def root(matrix: np.ndarray) -> np.ndarray:
