@@ -1,26 +1,12 @@
 """Differentiable structural estimation in JAX. The names in `__all__` are the public API."""
 
-import os
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hmjax.runs.environment import configure as _configure
 from hmjax.version import __version__
 
-# Every result needs float64, but importing JAX here would slow `hmjax --help`.
-if "jax" in sys.modules:
-    sys.modules["jax"].config.update("jax_enable_x64", True)
-else:
-    os.environ["JAX_ENABLE_X64"] = "1"
-
-# These models are loops of many small operations. On a CPU, XLA's older code generator compiles
-# them faster, and a loop runs faster as one kernel than as one call an operation.
-for _flag in (
-    "--xla_cpu_use_fusion_emitters=false",
-    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=4000000",
-):
-    if _flag.partition("=")[0] not in os.environ.get("XLA_FLAGS", ""):
-        os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_flag}".strip()
+_configure()
 
 if TYPE_CHECKING:
     from hmjax.api import check, counterfactuals, estimate, grid, monte_carlo, sensitivity, solve
