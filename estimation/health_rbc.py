@@ -1,14 +1,16 @@
-"""Each claim of Ekberg and Grehn (2022) against the accurate solution, then the estimation.
+"""Each claim of Ekberg and Grehn (2022) against the accurate solution, then the two estimates.
 
 Run from the repository's root:  python estimation/health_rbc.py
 """
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
+from printing import CONFIGS, show, show_estimate
 
 import hmjax
 
@@ -47,53 +49,65 @@ def cycle_claims(solution: hmjax.Solution, total_time: float) -> Iterator[Verdic
     )
 
 
-def response_claims(solution: hmjax.Solution) -> Iterator[Verdict]:
-    steady = by_quantity(solution, "steady_state")
-    boom = by_quantity(solution, "productivity_response")
-    luck = by_quantity(solution, "health_response")
+def experiment_claims(solution: hmjax.Solution) -> Iterator[Verdict]:
+    """The high state lasts for period 3, which is position 2."""
+    boom = by_quantity(solution, "productivity_experiment")
+    luck = by_quantity(solution, "health_experiment")
+
+    def on_impact(changes: dict[str, np.ndarray], names: str) -> str:
+        return ", ".join(f"{name} {changes[name][2]:+.2f}%" for name in names)
+
     yield Verdict(
-        "A productivity shock raises medical spending at once",
-        boom["m"][0] > 0,
-        f"{boom['m'][0]:+.1f}% on impact, {boom['m'].max():+.1f}% in period {boom['m'].argmax()}",
+        "High productivity raises consumption, and capital a period later",
+        min(boom["c"][2], boom["k"][3]) > 0,
+        f"{on_impact(boom, 'c')}, next period's k {boom['k'][3]:+.2f}%",
     )
-    time = {name: boom[name][0] * steady[name] / 100 for name in "enl"}
+    yield Verdict(
+        "It raises medical spending at once",
+        boom["m"][2] > 0,
+        f"{on_impact(boom, 'm')}, then {boom['m'][3]:+.2f}%",
+    )
     yield Verdict(
         "The time freed from exercise goes to leisure, not work",
-        time["l"] > time["n"],
-        f"exercise {time['e']:+.3f}, work {time['n']:+.3f}, leisure {time['l']:+.3f} units of time",
+        abs(boom["n"][2]) < boom["l"][2],
+        on_impact(boom, "enl"),
     )
     health = boom["H"]
     yield Verdict(
-        "A productivity shock leaves health unchanged",
-        np.abs(health).max() < 0.1,
-        f"{health[1]:+.1f}% in period 1, {health.max():+.1f}% in period {health.argmax()}",
+        "It leaves health unchanged in the next period",
+        abs(health[3]) < 0.1,
+        f"H {health[3]:+.2f}%, then {health.max():+.2f}% in period {health.argmax() + 1}",
     )
-    half_life = 10 * np.log(0.5) / np.log(health[40] / health[30])
     yield Verdict(
         "Its effects end within two periods",
-        abs(boom["y"][2]) < 0.1 * boom["y"][0],
-        f"output {boom['y'][0]:+.1f}% on impact, {boom['y'][2]:+.1f}% in period 2; "
-        f"health's half-life is {half_life:.1f} periods",
+        abs(boom["y"][4]) < 0.1 * boom["y"][2],
+        f"{on_impact(boom, 'y')}, two periods later {boom['y'][4]:+.2f}%",
     )
     yield Verdict(
-        "It may move the economy to a higher steady state",
-        health[-1] > 0.5 * health.max(),
-        f"health {health[-1]:+.2f}% in period {len(health) - 1}",
-    )
-    yield Verdict(
-        "A good health shock lowers medical spending and raises consumption",
-        luck["m"][0] < 0 < luck["c"][0],
-        f"m {luck['m'][0]:+.2f}%, c {luck['c'][0]:+.2f}%",
+        "The high health state lowers medical spending and raises consumption",
+        luck["m"][2] < 0 < luck["c"][2],
+        on_impact(luck, "mc"),
     )
     yield Verdict(
         "It moves nothing else",
-        abs(luck["e"][0]) < 0.1 * abs(luck["m"][0]),
-        f"e {luck['e'][0]:+.2f}%, next period's H {luck['H'][1]:+.2f}%",
+        abs(luck["e"][2]) < 0.1 * abs(luck["m"][2]),
+        f"{on_impact(luck, 'e')}, next period's H {luck['H'][3]:+.2f}%",
     )
     yield Verdict(
-        "Productivity shocks matter more than health shocks",
+        "Productivity matters more than the health shock",
         boom["y"].max() > luck["y"].max(),
         f"output peaks at {boom['y'].max():+.1f}% against {luck['y'].max():+.2f}%",
+    )
+
+
+def persistence_claim(solution: hmjax.Solution) -> Verdict:
+    health = by_quantity(solution, "productivity_response")["H"]
+    half_life = 10 * np.log(0.5) / np.log(health[40] / health[30])
+    return Verdict(
+        "A productivity shock may move the economy to a higher steady state",
+        health[-1] > 0.5 * health.max(),
+        f"health peaks at {health.max():+.1f}%, with a half-life of {half_life:.1f} periods, "
+        f"and is at {health[-1]:+.2f}% in period {len(health) - 1}",
     )
 
 
@@ -140,18 +154,35 @@ def function_claims(solution: hmjax.Solution) -> Iterator[Verdict]:
     )
 
 
-def main() -> None:
+def claims() -> None:
     job = hmjax.load("health-rbc")
     solution = jax.jit(job.model.solve)(job.parameters)
     if not solution.ok:
         raise hmjax.SolveError(solution.failure())
+    show("The steady state", pd.Series(by_quantity(solution, "steady_state")))
+    region = pd.DataFrame(by_quantity(solution, "region"), index=["low", "high"])
+    show("The solved region", region)
     verdicts = [
         *cycle_claims(solution, float(job.parameters.T)),
-        *response_claims(solution),
+        *experiment_claims(solution),
+        persistence_claim(solution),
         *function_claims(solution),
     ]
-    print(pd.DataFrame(verdicts).to_string(index=False), end="\n\n", flush=True)
-    print(hmjax.estimate(job))
+    show("The thesis's claims", pd.DataFrame(verdicts).set_index("claim"))
+
+
+def estimation(job: str | Path) -> None:
+    result = hmjax.estimate(job)
+    print(f"\n{result}")
+    show_estimate(Path(job).stem, result)
+    levels = result.tables["scalars"].iloc[0][["medical_share", "investment_share", "work_share"]]
+    show("Its levels", levels)
+
+
+def main() -> None:
+    claims()
+    estimation("health-rbc")
+    estimation(CONFIGS / "health_rbc_levels.toml")
 
 
 if __name__ == "__main__":

@@ -63,6 +63,8 @@ class Model(eqx.Module):
     headline: ClassVar[tuple[str, ...]] = ()  # series printed, and stored in results.json
     charts: ClassVar[tuple[Chart, ...]] = ()
     notes: ClassVar[tuple[str, ...]] = ()  # what a reader of any result should know
+    # What the source paper found or assumed, by moment. A target of that value is not called data.
+    paper_values: ClassVar[Mapping[str, float]] = {}
     batch_size: ClassVar[int] = 64  # members solved at once on one device, by default
 
     seed: Any = eqx.field(default=0, converter=np.uint32, kw_only=True)

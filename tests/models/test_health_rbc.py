@@ -1,4 +1,6 @@
-"""health-rbc. Every solution comes from the estimator's program, which is so compiled once."""
+"""health-rbc. One program gives every solution, with its slopes along a direction."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +17,6 @@ from hmjax.models.health_rbc.moments import OBSERVED
 from hmjax.models.health_rbc.simulation import euler_errors, simulate
 from hmjax.models.health_rbc.steady_state import SteadyState
 from hmjax.numerics.markov import gauss_hermite
-from hmjax.smm.trace_cache import linearize_cold
 
 # From an independent solver, at Table 1.
 STEADY = {
@@ -38,6 +39,8 @@ ELASTICITIES = {  # to log k, log H, log A and epsilon
     "k_next": (0.7384165, 0.2930712, 0.5892102, 0.0013825),
     "H_next": (0.1173040, 0.7943713, -0.0691380, 0.0027010),
 }
+STEPS = {"sigma_xi": 2e-5, "gamma": -4e-5, "eta": 3e-5, "a": 6e-5}
+MOVING = np.arange(15) != 10  # output's correlation with itself is 1
 BATCH = 512  # states in every call of a policy, so that it is compiled once
 simulate = jax.jit(simulate)
 
@@ -47,10 +50,26 @@ def job():
     return hmjax.load("health-rbc")
 
 
+class Evaluation(NamedTuple):
+    solution: hmjax.Solution
+    moments: np.ndarray
+    slopes: np.ndarray
+
+
+@jax.jit
+def differentiate(model, parameters, direction):
+    def moments(parameters):
+        solution = model.solve(parameters)
+        names = ("volatility", "autocorrelation", "correlation")
+        return jnp.concatenate([solution[name] for name in names])[MOVING], solution
+
+    values, slopes, solution = jax.jvp(moments, (parameters,), (direction,), has_aux=True)
+    return Evaluation(solution, values, slopes)
+
+
 def evaluate(job, **changes):
-    parameters = job.parameters.replace(**changes)
-    values = np.array([getattr(parameters, name) for name in job.free.names])
-    return linearize_cold(job.problem(job.free, parameters), values)
+    direction = jax.tree.map(np.zeros_like, job.parameters).replace(**STEPS)
+    return jax.device_get(differentiate(job.model, job.parameters.replace(**changes), direction))
 
 
 def at(function, *state):
@@ -172,15 +191,52 @@ def test_impulse_responses_of_small_shocks_follow_the_elasticities(calm):
             assert per_unit == pytest.approx(ELASTICITIES[choice][column], abs=1e-3)
 
 
+def test_the_experiments_of_small_shocks_follow_the_elasticities(job, calm):
+    """From the low state to the high one is two long-run standard deviations."""
+    deviations = {"productivity": 1e-4 / np.sqrt(1 - job.parameters.gamma**2), "health": 1e-4}
+    for column, (shock, deviation) in enumerate(deviations.items(), start=2):
+        effect = calm.series[f"{shock}_experiment"]
+        now, carried = (
+            np.array([ELASTICITIES[name][column] for name in names])
+            for names in (("m", "k_next", "H_next"), ("k_next", "H_next"))
+        )
+        later = carried @ ELASTICITIES["m"][:2]  # the shock itself is back in its low state
+        found = [effect.at(*at) for at in (("m", 2), ("m", 3), ("k", 4), ("H", 4), ("m", 4))]
+        np.testing.assert_allclose(np.array(found) / 200 / deviation, [0, *now, later], atol=2e-3)
+
+
+def test_an_experiment_that_leaves_the_region_is_blank_and_spoils_nothing(job):
+    solution, _, slopes = evaluate(job, sigma_xi=0.22)
+    assert np.isnan(solution["productivity_experiment"]).all()
+    assert np.isfinite(solution["health_experiment"]).all() and np.isfinite(slopes).all()
+
+
+def test_the_sections_of_the_value_function_are_its_values(job, table_1):
+    p, value = job.parameters, table_1.details.value
+    k, H = STEADY["k"] * np.array([2.8, 0.5]), STEADY["H"] * np.array([0.7, 1.2])
+    high = at(value, k, H, 2 * p.sigma_xi / np.sqrt(1 - p.gamma**2), 0.0)
+    cost = at(value, k, H, 0.0, -2 * p.sigma_epsilon) - at(value, k, H, 0.0, 0.0)
+    for name, state, expected in (("value", "high", high), ("health_shock_value", "low", cost)):
+        at_health, at_capital = (table_1.series[f"{name}_at_{x}"] for x in ("health", "capital"))
+        found = [at_health.at(0.7, state, 2.8), at_capital.at(0.5, state, 1.2)]
+        np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_the_shares_of_a_calm_economy_are_those_of_its_steady_state(calm):
+    shares = [calm[f"{name}_share"] for name in ("medical", "investment", "work")]
+    y = STEADY["y"]
+    np.testing.assert_allclose(
+        shares, [STEADY["m"] / y, 0.3 * STEADY["k"] / y, STEADY["n"] / 3], 1e-3
+    )
+
+
 def test_derivatives_of_simulated_moments_equal_finite_differences(job, evaluation):
     entries = job.parameters.entries()
-    steps = {name: 2e-5 * size for name, size in zip(job.free.names, (1, -2, 1.5, 3), strict=True)}
     up, down = (
-        evaluate(job, **{name: entries[name] + sign * step for name, step in steps.items()}).moments
+        evaluate(job, **{name: entries[name] + sign * step for name, step in STEPS.items()}).moments
         for sign in (1, -1)
     )
-    exact = evaluation.jacobian @ list(steps.values())
-    np.testing.assert_allclose(exact, (up - down) / 2, rtol=1e-4)
+    np.testing.assert_allclose(evaluation.slopes, (up - down) / 2, rtol=1e-4)
 
 
 def test_the_seed_decides_the_result(job, evaluation):
@@ -224,8 +280,8 @@ def test_leaving_the_region_is_a_warning(job):
     [{"eta": 0.36, "delta": 0.1, "alpha": 1.0, "theta": 0.0}, {"g": 0.3, "sigma_epsilon": 0.0}],
 )
 def test_it_stays_accurate_far_from_table_1(job, changes):
-    found = evaluate(job, **changes)
-    assert found.status == 0 and np.all(found.solution["euler_error"] < [1e-4, 1e-3])
+    found = evaluate(job, **changes).solution
+    assert found.ok and np.all(found["euler_error"] < [1e-4, 1e-3])
 
 
 def test_estimation_recovers_the_parameters_behind_simulated_data(job, tmp_path):

@@ -1,26 +1,49 @@
 """The figures of the report: those of the thesis, the policies, and the moments."""
 
 from hmjax.model import Chart, Panel
-from hmjax.models.health_rbc.series import SHOCK
+from hmjax.models.health_rbc.series import HELD_CAPITAL, HELD_HEALTH
 
 RATIOS = "Capital and health are relative to the steady state."
-SOME_CAPITAL = (0.5, 1.0, 2.0)
+SOME_CAPITAL = HELD_CAPITAL.labels
+GROUPS = {
+    "Output and its uses": ("y", "c", "m"),
+    "Time": ("n", "l", "e"),
+    "Capital and health": ("k", "H"),
+}
+SYMBOLS = (
+    "y output, c consumption, m medical care, n work, l leisure, e exercise, k capital, H health."
+)
 
 
-def _responses(shock: str, figure: int) -> Chart:
-    groups = {
-        "Output and its uses": ("y", "c", "m"),
-        "Time": ("n", "l", "e"),
-        "Capital and health": ("k", "H"),
-    }
-    return Chart(
-        f"{shock}_response",
-        f"Responses to a {shock} shock",
-        tuple(Panel((f"{shock}_response",), title, at) for title, at in groups.items()),
-        f"One standard deviation in period 0, against the path without it (the thesis's figure "
-        f"{figure}). y output, c consumption, m medical care, n work, l leisure, e exercise, "
-        "k capital, H health.",
+def _quantities(name: str, title: str, caption: str) -> Chart:
+    panels = tuple(Panel((name,), group, at) for group, at in GROUPS.items())
+    return Chart(name, title, panels, f"{caption} {SYMBOLS}")
+
+
+def _responses(shock: str, figure: int) -> tuple[Chart, Chart]:
+    return (
+        _quantities(
+            f"{shock}_experiment",
+            f"One period in the high {shock} state",
+            f"The thesis's figure {figure}: the state is low before and after period 3. Low and "
+            "high are one long-run standard deviation; the comparison is with staying low.",
+        ),
+        _quantities(
+            f"{shock}_response",
+            f"Responses to a {shock} shock",
+            "One standard deviation in period 0, from the steady state, against no shock.",
+        ),
     )
+
+
+def _sections(name: str, title: str, figure: int) -> Chart:
+    panels = tuple(
+        Panel((f"{name}_at_{held}",), f"{held.capitalize()} at {level:g}", (level,))
+        for held, axis in (("health", HELD_HEALTH), ("capital", HELD_CAPITAL))
+        for level in axis.labels
+    )
+    caption = f"The thesis's figure {figure}. {RATIOS} Low and high are two standard deviations."
+    return Chart(f"{name}_sections", title, panels, caption)
 
 
 CHARTS = (
@@ -34,13 +57,14 @@ CHARTS = (
         "value_function",
         "The value function",
         (
-            Panel(("value",), "By capital, with both shocks at zero", SOME_CAPITAL),
-            Panel(("value_by_capital",), "By productivity, at steady health", SHOCK.labels),
-            Panel(("value_by_health",), "By productivity, at steady capital", SHOCK.labels),
-            Panel(("health_shock_value",), "Gain from a health shock", ("low", "high")),
+            Panel(("value",), "By capital", SOME_CAPITAL),
+            Panel(("value_by_capital",), "At steady health", ("none",)),
+            Panel(("value_by_health",), "At steady capital", ("none",)),
         ),
-        f"The thesis's figures 1 to 4. {RATIOS} Low and high are two standard deviations.",
+        f"The thesis's figures 1 and 2, with both shocks at zero. {RATIOS}",
     ),
+    _sections("value", "Value in each productivity state", 3),
+    _sections("health_shock_value", "Value gained in each health state", 4),
     Chart(
         "health_policies",
         "Investment in health",
@@ -63,6 +87,6 @@ CHARTS = (
         ),
         "From the steady state, with both shocks (the thesis's figure 5).",
     ),
-    _responses("productivity", 6),
-    _responses("health", 7),
+    *_responses("productivity", 6),
+    *_responses("health", 7),
 )

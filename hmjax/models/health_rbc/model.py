@@ -1,7 +1,7 @@
 """Business cycles with health capital, after Ekberg and Grehn (2022)."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,14 +10,14 @@ from jax import Array
 
 from hmjax.errors import InputError
 from hmjax.model import Axis, Model, Scenario, Series, Solution, option
-from hmjax.models.health_rbc import checks, moments, series
+from hmjax.models.health_rbc import checks, experiments, moments, series
 from hmjax.models.health_rbc.charts import CHARTS
 from hmjax.models.health_rbc.grid import Resolution, Shocks
 from hmjax.models.health_rbc.linear import linearise
 from hmjax.models.health_rbc.parameters import HealthRBCParameters
 from hmjax.models.health_rbc.policy import Policy
 from hmjax.models.health_rbc.scenarios import SCENARIOS, scenario_outcomes
-from hmjax.models.health_rbc.simulation import euler_errors, simulate
+from hmjax.models.health_rbc.simulation import Paths, euler_errors, simulate
 from hmjax.models.health_rbc.solver import Iteration, solve_policy
 from hmjax.models.health_rbc.steady_state import Scan, find_steady_state
 from hmjax.models.health_rbc.value import ValueFunction
@@ -41,6 +41,7 @@ class HealthRBC(Model):
     time_axis = "period"
     headline = ("steady_state", "euler_error", "volatility", "correlation")
     charts = CHARTS
+    paper_values: ClassVar[Mapping[str, float]] = {"work_share": 0.333}
     batch_size = 1  # on a CPU, members of a batch would all wait for the slowest
     notes = (
         "Moments are simulated, with the same draws at every parameter value.",
@@ -91,7 +92,7 @@ class HealthRBC(Model):
         scan, policy, iteration = self.solve_household(parameters, guess)
         value, slices = series.function_series(policy)
 
-        paths = simulate(policy, self._draws())
+        paths, experiment_paths = self._simulate(policy)
         shown, sampled = slice(self.periods), slice(self.burn_in, self.burn_in + self.sample_years)
         sample = paths.select(sampled, slice(self.paths))
         stride = max(self.paths * self.sample_years // self.euler_states, 1)
@@ -107,9 +108,10 @@ class HealthRBC(Model):
                 **series.steady_series(policy.grid),
                 **series.accuracy_series(errors),
                 **self.statistics(products.mean(axis=(0, 1))),
-                **series.long_run_series(sample),
+                **series.long_run_series(sample, parameters.T),
                 **series.path_series(period, paths.select(shown, 0)),
                 **series.response_series(period, paths.select(shown, slice(self.paths, None))),
+                **experiments.experiment_series(policy.grid, experiment_paths),
                 **slices,
             },
             checks.failures(scan, policy, iteration.miss, paths)
@@ -141,12 +143,18 @@ class HealthRBC(Model):
     def simulated_samples(self) -> float:
         return self.paths
 
-    def _draws(self) -> Array:
-        """Period by shock by path: the random paths, then the three of the impulse responses."""
-        length = max(self.burn_in + self.sample_years, self.periods)
+    def _simulate(self, policy: Policy) -> tuple[Paths, Paths]:
+        """The random paths followed by the impulse responses', and those of the experiments."""
+        length = max(self.burn_in + self.sample_years, self.periods, len(experiments.PERIOD))
         impulses = np.zeros((length, *IMPULSES.shape))
         impulses[0] = IMPULSES
-        return jnp.concatenate([jax.random.normal(self.key, (length, 2, self.paths)), impulses], -1)
+        random = jax.random.normal(self.key, (length, 2, self.paths))
+        staged = experiments.draws(policy.parameters.gamma, length)
+        draws = jnp.concatenate([random, impulses, staged], -1)
+        first = draws.shape[-1] - experiments.PATHS
+        paths = simulate(policy, draws, confined=np.arange(draws.shape[-1]) >= first)
+        every = slice(None)
+        return paths.select(every, slice(first)), paths.select(every, slice(first, None))
 
     def _detrending(self) -> np.ndarray:
         if self.filter == "hp":

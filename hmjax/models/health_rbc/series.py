@@ -33,6 +33,8 @@ TITLES = {
 QUANTITY = Axis("quantity", SteadyState._fields)
 CAPITAL = Axis("capital", (0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0))  # k / k*
 HEALTH = Axis("health", (0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.7, 2.0))  # H / H*
+HELD_CAPITAL = Axis("held_capital", (0.5, 1.0, 2.0))
+HELD_HEALTH = Axis("held_health", (0.7, 1.0, 1.5))
 SHOCK = Axis("shock", ("low", "none", "high"))
 SHOCK_SIZES = 2.0 * np.array([-1, 0, 1])  # long-run standard deviations
 
@@ -77,7 +79,7 @@ def response_series(period: Axis, impulses: Paths) -> dict[str, Series]:
     }
 
 
-def long_run_series(sample: Paths) -> dict[str, Series]:
+def long_run_series(sample: Paths, total_time: Array) -> dict[str, Series]:
     """Moments of the levels, unfiltered."""
     levels = jnp.stack([sample.level(name).ravel() for name in SteadyState._fields])
     mean = levels.mean(axis=1)
@@ -85,7 +87,15 @@ def long_run_series(sample: Paths) -> dict[str, Series]:
     variation = jnp.sqrt(jnp.mean(gaps**2, axis=1))
     scores = gaps / jnp.where(variation > STILL, variation, jnp.nan)[:, None]
     comovement = jnp.mean(scores * scores[SteadyState._fields.index("y")], axis=1)
+    y, i, m, n = (sample.level(name).mean() for name in "yimn")
+
+    def share(value: Array, title: str, whole: str) -> Series:
+        return Series(value, title=title, unit=f"share of {whole}", at_least=0, at_most=1)
+
     return {
+        "medical_share": share(m / y, "Medical care", "output"),
+        "investment_share": share(i / y, "Investment", "output"),
+        "work_share": share(n / total_time, "Work", "all time"),
         "mean": Series(mean, QUANTITY, title="Long-run mean", at_least=0),
         "variation": Series(
             100 * variation,
@@ -108,36 +118,46 @@ def function_series(policy: Policy) -> tuple[ValueFunction, dict[str, Series]]:
     """The value function, and slices through it and the policies: blank outside the region."""
     p, steady = policy.parameters, policy.grid.steady
     k, H = steady.k * np.array(CAPITAL.labels), steady.H * np.array(HEALTH.labels)
-    log_A = stationary_deviation(p.gamma, p.sigma_xi) * SHOCK_SIZES[:, None]
-    slices = (
-        as_state(k[:, None], H, 0, 0),
-        as_state(k, steady.H, log_A, 0),
-        as_state(steady.k, H, log_A, 0),
-        as_state(steady.k, H, 0, p.sigma_epsilon * SHOCK_SIZES[:, None]),
+    # By the shock that moves (productivity, health), its state, capital and health.
+    sizes = np.eye(2)[:, :, None, None, None] * SHOCK_SIZES[:, None, None]
+    log_A, epsilon = (
+        stationary_deviation(p.gamma, p.sigma_xi) * sizes[0],
+        p.sigma_epsilon * sizes[1],
     )
-    states = jax.tree.map(lambda *parts: jnp.concatenate([x.ravel() for x in parts]), *slices)
+    states = as_state(k[:, None], H, log_A, epsilon)
     covered = policy.grid.covers(states)
-    solvable = jax.tree.map(lambda x, home: jnp.where(covered, x, home), states, steady.state)
+    solvable = jax.tree.map(
+        lambda x, home: jnp.where(covered, x, home).ravel(), states, steady.state
+    )
     value, V, now = evaluate_policy(policy, solvable)
-
-    def split(values: Array) -> list[Array]:
-        ends = np.cumsum([each.k.size for each in slices])[:-1]
-        parts = jnp.split(jnp.where(covered, values, jnp.nan), ends)
-        return [part.reshape(each.k.shape) for part, each in zip(parts, slices, strict=True)]
+    V, m, e = (jnp.where(covered, x.reshape(covered.shape), jnp.nan) for x in (V, now.m, now.e))
 
     def values(table: Array, *axes: Axis, title: str) -> Series:
         return Series(table, *axes, title=title, unit="utility")
 
-    surface, by_capital, by_health, by_health_shock = split(V)
-    welfare = surface[CAPITAL.labels.index(1), HEALTH.labels.index(1)]
+    def sections(name: str, table: Array, title: str) -> dict[str, Series]:
+        at_health = table[:, :, _positions(HELD_HEALTH, HEALTH)].transpose(2, 0, 1)
+        at_capital = table[:, _positions(HELD_CAPITAL, CAPITAL)].swapaxes(0, 1)
+        return {
+            f"{name}_at_health": values(at_health, HELD_HEALTH, SHOCK, CAPITAL, title=title),
+            f"{name}_at_capital": values(at_capital, HELD_CAPITAL, SHOCK, HEALTH, title=title),
+        }
+
+    surface, gain = V[0, 1], V[1] - V[1, 1]
+    row, column = CAPITAL.labels.index(1), HEALTH.labels.index(1)
+    by_productivity, of_health_shock = "Value, by productivity", "Value of a health shock"
     return value, {
-        "welfare": values(welfare, title="Value at the steady state"),
+        "welfare": values(surface[row, column], title="Value at the steady state"),
         "value": values(surface, CAPITAL, HEALTH, title="Value"),
-        "value_by_capital": values(by_capital, SHOCK, CAPITAL, title="Value, by productivity"),
-        "value_by_health": values(by_health, SHOCK, HEALTH, title="Value, by productivity"),
-        "health_shock_value": values(
-            by_health_shock - by_health_shock[1], SHOCK, HEALTH, title="Value of a health shock"
-        ),
-        "m_policy": Series(split(now.m)[0], CAPITAL, HEALTH, title="Medical care", unit="goods"),
-        "e_policy": Series(split(now.e)[0], CAPITAL, HEALTH, title="Exercise", unit="time"),
+        "value_by_capital": values(V[0, :, :, column], SHOCK, CAPITAL, title=by_productivity),
+        "value_by_health": values(V[0, :, row], SHOCK, HEALTH, title=by_productivity),
+        "health_shock_value": values(gain[:, row], SHOCK, HEALTH, title=of_health_shock),
+        **sections("value", V[0], by_productivity),
+        **sections("health_shock_value", gain, of_health_shock),
+        "m_policy": Series(m[0, 1], CAPITAL, HEALTH, title="Medical care", unit="goods"),
+        "e_policy": Series(e[0, 1], CAPITAL, HEALTH, title="Exercise", unit="time"),
     }
+
+
+def _positions(part: Axis, whole: Axis) -> np.ndarray:
+    return np.array([whole.labels.index(label) for label in part.labels])

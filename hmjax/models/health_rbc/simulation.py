@@ -30,15 +30,19 @@ class Paths(NamedTuple):
         return getattr(self.state if name in State._fields else self.allocation, name)
 
 
-def simulate(policy: Policy, draws: Array) -> Paths:
+def simulate(policy: Policy, draws: Array, confined: np.ndarray | bool = False) -> Paths:
     """Paths from the steady state. `draws` is periods by 2 by paths, in standard deviations.
 
-    The first of the two is the shock to productivity, the second that to health.
+    The first of the two is the shock to productivity, the second that to health. Paths marked as
+    `confined` are held in the solved region, so that their collapse cannot spoil a gradient.
     """
     p, steady, spline = policy.parameters, policy.grid.steady, policy.spline()
+    _, capital_bounds, health_bounds = lax.stop_gradient(policy.grid.bounds())
 
     def period(inherited: tuple[Array, ...], draw: Array) -> tuple[tuple[Array, ...], Paths]:
         k, H, log_A = inherited
+        k = jnp.where(confined, jnp.clip(k, *capital_bounds), k)
+        H = jnp.where(confined, jnp.clip(H, *health_bounds), H)
         state = State(k, H, p.gamma * log_A + p.sigma_xi * draw[0], p.sigma_epsilon * draw[1])
         now = decisions.allocation(p, state, policy.controls(spline, state))
         return (now.k_next, now.H_next, state.log_A), Paths(state, now)
