@@ -1,5 +1,6 @@
 """Tables as CSV files that read back exactly and stay text in a spreadsheet."""
 
+import csv
 import re
 from pathlib import Path
 from typing import Any
@@ -27,8 +28,15 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     guarded = table.copy(deep=False)
     for name in text_columns(table):
         guarded[name] = table[name].map(_guard)
+    # The writer does not quote a carriage return by itself, though readers end a row there.
+    texts = [table.columns, *(table[name].unique() for name in text_columns(table))]
+    has_return = any("\r" in str(cell) for cells in texts for cell in cells)
     guarded.rename(columns=_guard).to_csv(
-        path, index=False, lineterminator="\n", chunksize=ROWS_AT_ONCE
+        path,
+        index=False,
+        lineterminator="\n",
+        chunksize=ROWS_AT_ONCE,
+        quoting=csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL,
     )
 
 
