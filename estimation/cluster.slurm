@@ -6,7 +6,7 @@
 
 #SBATCH --job-name=hmjax
 #SBATCH --nodes=2
-# One task for each GPU, with all of a node's GPUs visible to its tasks: JAX picks by task number.
+# A node's tasks share out its GPUs. One task a node, or --gpus-per-task, works as well.
 #SBATCH --ntasks-per-node=4
 #SBATCH --gpus-per-node=4
 #SBATCH --cpus-per-task=4
