@@ -8,6 +8,7 @@ import typer
 import hmjax
 from hmjax.cli import app
 from hmjax.data import Source
+from hmjax.data.source import STATISTIC_KEYS
 from hmjax.jobs import sources, spec
 from tests.conftest import ROOT
 from tests.manual import run_examples
@@ -19,7 +20,9 @@ def text(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-@pytest.mark.parametrize("page", ["api.md", "writing-a-model.md", "job-files.md"])
+@pytest.mark.parametrize(
+    "page", ["api.md", "writing-a-model.md", "job-files.md", "data-files.md", "micro-data.md"]
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run_examples(f"docs/{page}") > 0
@@ -47,4 +50,5 @@ def test_the_references_name_every_function_command_and_key():
     sections = [spec.Spec, *spec.Section.__subclasses__(), *sources.Series.__subclasses__()]
     keys = {key for section in sections for key in section.model_fields}
     assert not missing(keys - set(Source.model_fields), "job-files.md")
+    assert not missing(STATISTIC_KEYS, "micro-data.md")
     assert not missing(Source.model_fields, "data-files.md")

@@ -20,15 +20,15 @@ RULES: dict[Alignment, str] = {
 }
 
 
-def year_weights(year: int, per_year: int, rule: WithinYear) -> dict[Period, float]:
+def year_weights(year: float, per_year: int, rule: WithinYear) -> dict[Period, float]:
     parts = {"first": [0], "last": [per_year - 1]}.get(rule, list(range(per_year)))
     weight = 1 / per_year if rule == "mean" else 1.0
     return {Period(year, part, per_year): weight for part in parts}
 
 
 def period_weights(
-    year: int, length: int, rule: Alignment, known: Collection[int]
-) -> dict[int, float]:
+    year: int, length: int, rule: Alignment, known: Collection[float]
+) -> dict[float, float]:
     """The years that make up the period of `length` years labelled `year`."""
     if rule == "mean":
         return dict.fromkeys(range(year, year + length), 1 / length)

@@ -1,12 +1,13 @@
 """Sheets from CSV and TSV text."""
 
 import csv
-import io
+import itertools
 import re
+from collections.abc import Iterator
 
 from hmjax.data import limits
 from hmjax.data.numbers import is_number
-from hmjax.data.sheet import Row, Sheet
+from hmjax.data.sheet import Cell, Row, Sheet
 from hmjax.errors import InputError
 
 # The comma is tried last, because it also occurs inside numbers.
@@ -19,21 +20,18 @@ SAMPLE_LINES = 300
 SAMPLE_WIDTH = 500
 
 
+class QuoteError(InputError):
+    """Read again, less strictly: padding after a closing quote is harmless."""
+
+
 def parse(text: str, name: str, delimiter: str | None) -> Sheet:
     limits.enforce(name, text.count("\n"), limits.ROWS, "rows")
-    if re.match(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[{\[]|%PDF)", text):
-        raise InputError(f"{name} holds HTML, XML, JSON or PDF. Save the table as CSV or .xlsx.")
-    declared = DECLARATION.match(text)
-    if declared and declared[1] in DELIMITERS:
-        delimiter = delimiter or declared[1]
-        text = text[declared.end() - 1 :]
-    delimiter = delimiter or _detect(text)
+    text, delimiter = find_delimiter(text, name, delimiter)
     limits.enforce(name, text.count(delimiter) + text.count("\n"), limits.CELLS, "cells")
     try:
-        rows = _split(text, name, delimiter, strict=True)
-    except InputError:
-        # Padding after a closing quote is harmless, unlike a quote that swallows lines.
-        rows = _split(text, name, delimiter, strict=False)
+        rows = [Row(*each) for each in records(text, name, delimiter, strict=True)]
+    except QuoteError:
+        rows = [Row(*each) for each in records(text, name, delimiter, strict=False)]
     if rows and all(len(row.cells) == 1 for row in rows):
         raise InputError(
             f"{name} has only one column. It needs one of labels, such as years, and one of "
@@ -42,9 +40,26 @@ def parse(text: str, name: str, delimiter: str | None) -> Sheet:
     return Sheet(name, rows, delimiter)
 
 
+def find_delimiter(text: str, name: str, delimiter: str | None) -> tuple[str, str]:
+    """The text without Excel's `sep=;`, and the delimiter: as given, as declared or as it seems."""
+    if re.match(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[{\[]|%PDF)", text):
+        raise InputError(f"{name} holds HTML, XML, JSON or PDF. Save the table as CSV or .xlsx.")
+    declared = DECLARATION.match(text)
+    if declared and declared[1] in DELIMITERS:
+        return text[declared.end() - 1 :], delimiter or declared[1]
+    return text, delimiter or _detect(text)
+
+
+def _lines(text: str) -> Iterator[str]:
+    """One at a time: a StringIO would take four bytes a character."""
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
 def _detect(text: str) -> str:
     """The delimiter that sets a number apart on the most lines."""
-    lines = [line[:SAMPLE_WIDTH] for line in text.split("\n", SAMPLE_LINES)[:SAMPLE_LINES]]
+    lines = [
+        each[:SAMPLE_WIDTH].rstrip("\n") for each in itertools.islice(_lines(text), SAMPLE_LINES)
+    ]
     lines = [QUOTED.sub(lambda cell: "0" if is_number(cell[1]) else "x", line) for line in lines]
     votes = dict.fromkeys(DELIMITERS, 0.0)
     for line in lines:
@@ -61,23 +76,23 @@ def _sets_apart(line: str, delimiter: str) -> bool:
     return any(map(is_number, line.split(delimiter)))
 
 
-def _split(text: str, name: str, delimiter: str, *, strict: bool) -> list[Row]:
+def records(
+    text: str, name: str, delimiter: str, *, strict: bool
+) -> Iterator[tuple[int, list[Cell]]]:
+    """The line and the cells of each row that is not blank."""
     # Leading spaces are kept where possible, because indentation marks sections.
     padded = f'{delimiter} "' in text or f'{delimiter}  "' in text
-    reader = csv.reader(
-        io.StringIO(text), delimiter=delimiter, strict=strict, skipinitialspace=padded
-    )
-    rows, line = [], 1
+    reader = csv.reader(_lines(text), delimiter=delimiter, strict=strict, skipinitialspace=padded)
+    line = 1
     try:
         for cells in reader:
-            if not strict and any("\n" in cell for cell in cells):
+            if not strict and any("\n" in cell for cell in cells):  # a quote has swallowed lines
                 raise csv.Error
             if any(map(str.strip, cells)):
-                rows.append(Row(line, list(cells)))
+                yield line, list(cells)
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(
+        raise QuoteError(
             f"{name}, line {line}: a quotation mark is not closed, or a cell is too long. "
             "Correct that line."
         ) from None
-    return rows

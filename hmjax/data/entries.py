@@ -44,14 +44,13 @@ def find_entries(
                 found.insert(table.across, head)
             entries.append(Entry(row, column, tuple(e for e in found if isinstance(e, int))))
             stamps += [each for each in found if isinstance(each, Stamp)]
-    _check_widths(table, used, max(heads), notices)
+    check_widths(table, used, max(heads), notices)
     if stamps:
         entries = _dated(table, entries, stamps, source, notices)
-    _check_repeats(table, entries, axes, index)
-    return entries
+    return _without_repeats(table, entries, axes, index, notices)
 
 
-def _check_widths(table: Table, rows: list[Row], last_column: int, notices: list[str]) -> None:
+def check_widths(table: Table, rows: list[Row], last_column: int, notices: list[str]) -> None:
     """A stray or lost delimiter moves every later cell of its row into another column."""
     if table.sheet.delimiter is None or not rows:
         return
@@ -91,6 +90,7 @@ def _dated(
         notices.append(
             f"{table.sheet} has one date a year, in varying months. Each stands for its year."
         )
+    _check_spans(table, entries, stamps, notices)
     first, last = source.years or (0, 9999)
     kept = [
         entry._replace(period=period)
@@ -105,13 +105,38 @@ def _dated(
     return kept
 
 
-def _check_repeats(
-    table: Table, entries: list[Entry], axes: list[Matcher], index: list[int]
+def _check_spans(
+    table: Table, entries: list[Entry], stamps: list[Stamp], notices: list[str]
 ) -> None:
+    """A span among its own years is a total or an average of them, not a further observation."""
+    spans = {stamp: entry for stamp, entry in zip(stamps, entries, strict=True) if stamp.last_year}
+    years = {stamp.year for stamp in stamps if not stamp.last_year}
+    for span, entry in spans.items():
+        if inside := sorted(years & set(range(span.year + 1, span.last_year or 0))):
+            raise InputError(
+                f"{table.sheet.place(entry.row, entry.column)} is for {span.year}-{span.last_year}"
+                f", but {inside[0]} has a value of its own. Keep either the spans or the years."
+            )
+    if spans:
+        first = min(spans)
+        notices.append(
+            f"{table.sheet}: a span of years stands at its midpoint, as {first.year}-"
+            f"{first.last_year} at {first.midpoint}."
+        )
+
+
+def _without_repeats(
+    table: Table, entries: list[Entry], axes: list[Matcher], index: list[int], notices: list[str]
+) -> list[Entry]:
+    """A row that repeats another in every cell counts once. Any other repeat is refused."""
     seen: dict[object, Entry] = {}
+    copies = set()
     for entry in entries:
         first = seen.setdefault((entry.position, entry.period), entry)
         if first is entry:
+            continue
+        if first.row is not entry.row and _content(first.row) == _content(entry.row):
+            copies.add(entry.row.line)
             continue
         sheet, header = table.sheet, table.header
         what = _describe(entry.position, entry.period, axes) or "a value"
@@ -130,9 +155,21 @@ def _check_repeats(
         ]
         filters = ", ".join(f'"{header.text(c)}" = "{first.row.text(c)}"' for c in differing)
         choice = f"`where = {{ {filters} }}`" if filters else "`where` or `section`"
+        if any(axis.is_combined for axis in axes) and filters:
+            choice += ". A list of values there combines their rows"
         raise InputError(
             f"{sheet}: {what} is repeated, at {places}. Delete one, or choose rows with {choice}."
         )
+    if copies:
+        notices.append(
+            f"{table.sheet}: {table.sheet.line_word} {listing(sorted(copies))} repeats an earlier "
+            "one exactly, and counts once."
+        )
+    return list(seen.values())
+
+
+def _content(row: Row) -> dict[int, str]:
+    return {column: row.text(column) for column in row.filled}
 
 
 def _describe(position: tuple[int, ...], period: object, axes: list[Matcher]) -> str:

@@ -23,12 +23,12 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), str(path))
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path} is a folder or a device. Give the path of a file.")
-        limits.enforce(str(path), status.st_size, limits.FILE_BYTES, "bytes")
+        limits.enforce(str(path), status.st_size, limit or limits.FILE_BYTES, "bytes")
         return path.read_bytes()
     except InputError:
         raise
@@ -39,7 +39,7 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read ({reason}). Check the path and rights.") from None
 
 
-def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+def decode(content: bytes, name: str, encoding: str | None = None, rows: int | None = None) -> str:
     marked = (each for mark, each in BYTE_ORDER_MARKS.items() if content.startswith(mark))
     stated = next(marked, encoding) or _unmarked_utf16(content)
     try:
@@ -53,7 +53,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
             raise InputError(
                 f"{name} is not valid {stated} text ({error}). Save it again as UTF-8."
             ) from None
-        limits.enforce(name, max(map(content.count, b"\r\n")), limits.ROWS, "rows")
+        limits.enforce(name, max(map(content.count, b"\r\n")), rows or limits.ROWS, "rows")
         text = "".join(map(_decode_line, content.splitlines(keepends=True)))
     text = text.rstrip("\0" + DOS_END_OF_FILE)
     if "\0" in text:

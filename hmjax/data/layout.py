@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from hmjax.data.labels import Matcher
 from hmjax.data.names import is_named, key, listing, not_found, quoted
 from hmjax.data.numbers import is_missing, is_number
-from hmjax.data.sheet import Cell, Row, Sheet, text_of
+from hmjax.data.sheet import Cell, Formula, Row, Sheet, text_of
 from hmjax.data.source import Source
 from hmjax.errors import InputError
 
@@ -104,7 +104,7 @@ def index_names(source: Source) -> tuple[str, ...]:
 def hints_at(cell: Cell, axis: Matcher) -> bool:
     """Whether a column name such as `Reference date` or `Age (years)` suggests the axis."""
     words = set(re.findall(r"[^\W\d_]+", text_of(cell).casefold()))
-    return bool(words & (TIME_WORDS if axis.is_time else set(axis.name.casefold().split("_"))))
+    return bool(words & (TIME_WORDS if axis.is_time else axis.hints))
 
 
 def _header_candidates(sheet: Sheet, source: Source) -> list[Row]:
@@ -207,6 +207,10 @@ def _below(sheet: Sheet, header: Row) -> list[Row]:
     return [row for row in sheet.rows if row.line > header.line]
 
 
+def _is_value(cell: Cell) -> bool:
+    return is_number(cell) or isinstance(cell, Formula)
+
+
 def _only_values(
     sheet: Sheet,
     header: Row,
@@ -222,7 +226,7 @@ def _only_values(
         column
         for column in header.filled
         if key(header.cells[column]) not in labels
-        and any(is_number(row.cell(column)) for row in body[:HEADER_ROWS])
+        and any(_is_value(row.cell(column)) for row in body[:HEADER_ROWS])
     ]
     if len(axes) == 1 and len(columns) == 2 and not _names_axes(sheet, header, source, axes):
         first = header.cells[columns[0]]

@@ -8,6 +8,8 @@ EXPANDED_BYTES = 100 * MEGABYTE
 ROWS = 1_048_576  # as many as a spreadsheet has
 CELLS = 5_000_000
 EXCEL_CELLS = 1_000_000
+SURVEY_BYTES = 1_000 * MEGABYTE
+SURVEY_ROWS = 10_000_000
 
 
 def enforce(name: str, size: int, limit: int, unit: str) -> None:

@@ -103,7 +103,9 @@ def _with_part(year: str, part: str) -> Stamp | None:
 def _skipped(table: Table, row: Row, column: int, axis: Matcher) -> list[str]:
     """The notice for a label such as `Total`. What may be a mistyped year is refused instead."""
     cell = row.cell(column)
+    table.sheet.refuse_formula(row, column)
     if not axis.is_time and (not axis.is_numeric or is_number(cell)):
+        axis.strays.append(row.text(column))
         return []  # the file simply has more labels than the model
     kind = "a year or date" if axis.is_time else f"on the model's {axis.name} axis"
     problem = f"{table.sheet.place(row, column)}: {quoted(cell)} is not {kind}"

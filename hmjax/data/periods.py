@@ -42,6 +42,7 @@ SPELLINGS = [
         rf"(?:[a-z]+day,? )?{NAME} {DAY},? {YEAR}{TIME}",
     )
 ]
+YEARS = re.compile(rf"{YEAR} ?(?:[-/]|to) ?(?P<last>[12][0-9]{{3}}|[0-9]{{2}})", re.ASCII)
 FOUR_DIGITS = re.compile(r"[12]\D?\d{3}")
 EXAMPLES = "1960, 1960Q1, 1960M01 or 1960-01-01"
 
@@ -52,12 +53,18 @@ class Stamp(NamedTuple):
     year: int
     per_year: int | None = None  # a date does not tell
     months: tuple[int, ...] = ()
+    last_year: int | None = None  # of a span such as 1955-1960
+
+    @property
+    def midpoint(self) -> float:
+        twice = self.year + (self.last_year or self.year)
+        return twice / 2 if twice % 2 else twice // 2
 
 
 class Period(NamedTuple):
     """Part `part`, from 0, of a year that has `per_year` parts."""
 
-    year: int
+    year: float  # a span of years stands at its midpoint
     part: int = 0
     per_year: int = 1
 
@@ -73,6 +80,11 @@ def parse_stamp(cell: Cell) -> Stamp | None:
     if not FOUR_DIGITS.search(text_of(cell)):  # spares most values the spellings below
         return None
     text = plain(unmarked(cell)).casefold()
+    if span := YEARS.fullmatch(text):
+        first, last = int(span["year"]), int(span["last"])
+        last += first // 100 * 100 * (12 < last < 100)  # 2010-11 is a month
+        if last > first:
+            return Stamp(first, 1, last_year=last)
     parts = next(filter(None, (each.fullmatch(text) for each in SPELLINGS)), None)
     if parts is None:
         return None
@@ -99,7 +111,7 @@ def to_periods(stamps: Sequence[Stamp]) -> list[Period] | None:
     distinct = set(stamps)
     once_a_year = len({stamp.year for stamp in distinct}) == len(distinct)
     if stated <= {1, None} and (once_a_year or 1 in stated):
-        return [Period(stamp.year) for stamp in stamps]
+        return [Period(stamp.midpoint) for stamp in stamps]
     months = _months(stamps)
     if len(stated) > 1 or months is None:
         return None

@@ -27,6 +27,8 @@ class Placement:
     used: list[Observation] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     rule: str = ""
+    gaps: str = ""  # the entries that are missing
+    blended: bool = False  # whether a value is made of several cells
 
 
 def place(
@@ -44,8 +46,8 @@ def place(
             if not math.isnan(value):
                 result.values[entry.position] = value
                 result.used.append((entry, value))
-    if result.used and (gaps := _gaps(result.values, observations, axes)):
-        result.notices.append(f"{name} is missing {gaps}.")
+    if result.used:
+        result.gaps = _gaps(result.values, observations, axes)
     return result
 
 
@@ -90,6 +92,7 @@ def _place_years(
             total = sum(value * weight for (_, value), weight in terms)
             result.values[(*position[:time], number, *position[time:])] = total
             result.used += [observation for observation, _ in terms]
+            result.blended |= len(terms) > 1
             if year not in weights:
                 borrowed.add((year, " and ".join(map(str, weights))))
 
@@ -113,7 +116,7 @@ def _place_years(
             )
 
 
-def _between_periods(present: list[int], years: list[int], length: int) -> list[int]:
+def _between_periods(present: list[float], years: list[int], length: int) -> list[float]:
     """Unused years, unless the data are so much finer than the model that skipping is expected."""
     steps = [later - earlier for earlier, later in itertools.pairwise(present)]
     if not steps or 2 * statistics.median(steps) <= length:

@@ -1,13 +1,14 @@
 """Reads a series or table from a file onto a model's axes."""
 
 import math
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmjax.data.entries import find_entries
-from hmjax.data.labels import YEAR, Matcher
+from hmjax.data.combining import Combiner
+from hmjax.data.entries import Entry, find_entries
+from hmjax.data.labels import UNLABELLED, YEAR, Matcher
 from hmjax.data.layout import Table, find_table
 from hmjax.data.names import listing, quoted
 from hmjax.data.placement import Observation, Placement, place
@@ -29,6 +30,7 @@ class Reading:
     notices: tuple[str, ...]
     description: str
     sha256: str
+    blended: bool = False  # whether a value is made of several cells
 
 
 @dataclass(frozen=True)
@@ -36,29 +38,36 @@ class _Extract:
     """The selected cells of a file, before they are put on the model's axes."""
 
     table: Table
+    series: str
     observations: list[Observation]
     notices: list[str]
     sha256: str
 
 
-def read(source: Source, axes: tuple[Axis, ...], domain: Domain = ANY_NUMBER) -> Reading:
-    """The values that `source` points at, matched by label with `axes`."""
+def read(
+    source: Source, axes: tuple[Axis, ...], domain: Domain = ANY_NUMBER, *, sparse: bool = False
+) -> Reading:
+    """The values that `source` points at, matched by label with `axes`.
+
+    Gaps get a notice, unless the values are meant to be `sparse`.
+    """
     matchers = [Matcher(axis) for axis in axes]
     for later in [each for each in matchers if each.is_time][1:]:
         later.is_time = False  # in a matrix of years by years, only the rows are aligned
-    return _finish(_extract(source, matchers), source, matchers, domain)
+    extract = _combined(source, matchers, domain) if source.combine else _extract(source, matchers)
+    return _finish(extract, source, matchers, domain, sparse)
 
 
 def read_years(source: Source, domain: Domain = ANY_NUMBER) -> tuple[Axis, Reading]:
     """An annual series, on every year from its first value to its last. Gaps are NaN."""
-    extract = _extract(source, [Matcher(Axis(YEAR, ()))])
-    years = [entry.period.year for entry, _ in extract.observations if entry.period]
+    any_year = [Matcher(Axis(YEAR, ()))]
+    extract = _combined(source, any_year, domain) if source.combine else _extract(source, any_year)
+    years = [int(entry.period.year) for entry, _ in extract.observations if entry.period]
     axis = Axis(YEAR, range(min(years), max(years) + 1) if years else ())
-    reading = _finish(extract, source, [Matcher(axis)], domain)
+    reading = _finish(extract, source, [Matcher(axis)], domain, sparse=False)
     present = np.flatnonzero(~np.isnan(reading.values))
     span = slice(present[0], present[-1] + 1)
-    trimmed = Reading(reading.values[span], reading.notices, reading.description, reading.sha256)
-    return Axis(YEAR, axis.labels[span]), trimmed
+    return Axis(YEAR, axis.labels[span]), replace(reading, values=reading.values[span])
 
 
 def _extract(source: Source, axes: list[Matcher]) -> _Extract:
@@ -67,37 +76,77 @@ def _extract(source: Source, axes: list[Matcher]) -> _Extract:
     table = find_table(sheet, source, axes)
     rows = select_rows(table, source, axes, notices)
     entries = find_entries(table, rows, source, axes, notices)
-    values = read_values(table, entries, source, notices)
-    return _Extract(table, list(zip(entries, values, strict=True)), notices, sha256)
+    observations = list(zip(entries, read_values(table, entries, source, notices), strict=True))
+    return _Extract(table, _series_name(table, entries, axes), observations, notices, sha256)
 
 
-def _finish(extract: _Extract, source: Source, axes: list[Matcher], domain: Domain) -> Reading:
-    sheet, series = extract.table.sheet, _series_name(extract, axes)
-    placed = place(extract.observations, axes, source, f"{sheet}, {series}")
+def _combined(source: Source, axes: list[Matcher], domain: Domain) -> _Extract:
+    """Read on the file's finer labels, then gathered into the model's groups."""
+    combiner = Combiner(source, axes)
+    fine = _extract(combiner.source, combiner.fine_axes)
+    cells = [each for each in fine.observations if not math.isnan(each[1])]
+    if source.combine == "sum":  # its parts may be smaller than it must be
+        domain = Domain(at_least=0) if max(domain.above, domain.at_least) >= 0 else ANY_NUMBER
+    gathered = combiner.gather(cells, f"{fine.table.sheet}, {fine.series}", fine.notices)
+    _check_domain(fine.table, Placement(np.zeros(0), combiner.used), source, domain)
+    return replace(fine, observations=gathered)
+
+
+def _finish(
+    extract: _Extract, source: Source, axes: list[Matcher], domain: Domain, sparse: bool
+) -> Reading:
+    name = f"{extract.table.sheet}, {extract.series}"
+    placed = place(extract.observations, axes, source, name)
     if not placed.used:
-        raise InputError(_nothing_matched(extract, placed, axes, f"{sheet}, {series}"))
+        raise InputError(_nothing_matched(extract, placed, axes, name))
     _check_domain(extract.table, placed, source, domain)
-    # Notices and descriptions go into results, which should not depend on the folder.
-    short = Path(sheet.file).name
-    notices = [each.replace(sheet.file, short) for each in (*extract.notices, *placed.notices)]
-    parts = [str(sheet).replace(sheet.file, short), series]
-    if source.section is not None:
-        parts.append(f"under {source.section!r}")
-    parts += [f"{name} = {value}" for name, value in (source.where or {}).items()]
-    if source.factor not in (None, 1):
-        parts.append(f"times {source.factor:g}")
-    description = f"{', '.join(parts)}: {_extent(placed.values, axes)}"
-    description += f"; {placed.rule}" if placed.rule else ""
-    return Reading(placed.values, tuple(notices), description, extract.sha256)
+    notices = [*extract.notices, *placed.notices, *_check_counting(extract, axes, name)]
+    if placed.gaps and not sparse:
+        notices.append(f"{name} is missing {placed.gaps}.")
+    rules = [placed.rule, source.combine and f"each group takes the {source.combine} of its rows"]
+    description = "; ".join(
+        filter(None, [f"{source.selection(name)}: {_extent(placed.values, axes)}", *rules])
+    )
+    return Reading(
+        placed.values,
+        tuple(source.shortened(each) for each in notices),
+        source.shortened(description),
+        extract.sha256,
+        placed.blended or source.combine is not None,
+    )
 
 
-def _series_name(extract: _Extract, axes: list[Matcher]) -> str:
-    table = extract.table
+def _check_counting(extract: _Extract, axes: list[Matcher], name: str) -> Iterator[str]:
+    """Rows that count from 1 match most of an axis that counts from 0, each one place too far."""
+    for number, axis in enumerate(each for each in axes if not each.is_time):
+        labels = axis.axis.labels
+        absent = sorted(
+            set(range(len(labels))) - {e.position[number] for e, _ in extract.observations}
+        )
+        if not absent or labels != tuple(range(len(labels))):
+            continue
+        unlabelled = UNLABELLED.fullmatch(axis.name)
+        problem = (
+            f"{name}: the model counts its {axis.name} from 0 to {labels[-1]}, and the file lacks "
+            f"{listing(absent)}"
+        )
+        if axis.strays:
+            problem += f" but has {listing(dict.fromkeys(axis.strays))}"
+        remedy = (
+            "Count from 0 in the file, or give the model's array an Axis with the file's labels."
+        )
+        if unlabelled and axis.strays:
+            raise InputError(f"{problem}. {remedy}")
+        if absent[0] == 0 and (unlabelled or axis.strays):
+            yield f"{problem}. Check that the file does not count from 1."
+
+
+def _series_name(table: Table, entries: list[Entry], axes: list[Matcher]) -> str:
     if table.value_column is not None:
         rows = "" if table.row_label is None else f"rows {quoted(table.row_label)}, "
         return f"{rows}column {quoted(table.header.cell(table.value_column))}"
-    if len(axes) == 1 and extract.observations:
-        row = extract.observations[0][0].row
+    if len(axes) == 1 and entries:
+        row = entries[0].row
         return f"row {quoted(label_of(row) or row.cell(0))} ({table.sheet.position(row)})"
     label = "" if table.row_label is None else f"rows {quoted(table.row_label)}, "
     return f"{label}{axes[table.across or 0].name} across the columns"
@@ -136,6 +185,7 @@ def _nothing_matched(extract: _Extract, placed: Placement, axes: list[Matcher], 
     return (
         f"{name} has no value{f' for {wanted}' if wanted else ''}. Check the cells and their "
         f"labels below {extract.table.sheet.position(extract.table.header)}."
+        + "".join(f" {notice}" for notice in extract.notices)
     )
 
 
@@ -148,6 +198,7 @@ def _check_domain(table: Table, placed: Placement, source: Source, domain: Domai
     if wrong.size:
         entry, value = placed.used[wrong[0]]
         place, checked = table.sheet.place(entry.row, entry.column), cells
+        place += ", with the rest of its group" * (bool(source.combine) and results.size > 0)
     elif summed and not domain.contains(results).all():
         value = results[~domain.contains(results)][0]
         place, checked = f"{table.sheet}, summed over a year", results

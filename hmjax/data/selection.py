@@ -2,6 +2,7 @@
 
 import itertools
 
+from hmjax.data.conditions import Condition, is_met, named_values
 from hmjax.data.labels import Matcher
 from hmjax.data.layout import Table, columns_named, hints_at
 from hmjax.data.names import is_named, key, listing, not_found, quoted, unmarked
@@ -127,15 +128,23 @@ def _indent(row: Row) -> int:
     return len(label) - len(label.lstrip())
 
 
-def _where(table: Table, rows: list[Row], name: str, value: Cell, notices: list[str]) -> list[Row]:
-    column = table.column(name)
-    kept = [row for row in rows if is_named(row.cell(column), value, table.sheet.footnotes)]
+def _where(
+    table: Table, rows: list[Row], name: str, condition: Condition, notices: list[str]
+) -> list[Row]:
+    column, footnotes = table.column(name), table.sheet.footnotes
+    for row in rows:
+        table.sheet.refuse_formula(row, column)
+    for value in named_values(condition):
+        if not any(is_named(row.cell(column), value, footnotes) for row in rows):
+            known = filter(None, (row.text(column) for row in rows if table.has_values(row)))
+            raise not_found("value", value, known, f"column {name!r} of {table.sheet}")
+    kept = [row for row in rows if is_met(condition, row.cell(column), footnotes)]
     if not kept:
-        known = filter(None, (row.text(column) for row in rows if table.has_values(row)))
-        raise not_found("value", value, known, f"column {name!r} of {table.sheet}")
+        raise InputError(f"{table.sheet}: no row has a {name} {condition}. Change `where`.")
     lines = {row.line for row in kept}
     for above, row in itertools.pairwise(rows):
-        if above.line in lines and key(value) and not row.text(column) and table.has_values(row):
+        value = above.text(column)
+        if above.line in lines and value and not row.text(column) and table.has_values(row):
             notices.append(
                 f"{table.sheet.place(row, column)}: rows whose {name} is blank are left out. "
                 f"If they continue {quoted(value)}, as under a merged cell, fill it in."

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
+from hmjax.errors import InputError
+
 Cell = str | float
 PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 FOOTNOTE_LINE = re.compile(r"\s*(\d{1,2})(?:[./)]\s*|\s*)[^\W\d]")
@@ -11,6 +13,10 @@ FOOTNOTE_LINE = re.compile(r"\s*(\d{1,2})(?:[./)]\s*|\s*)[^\W\d]")
 
 class Percentage(float):
     """A fraction that Excel shows with a per cent sign."""
+
+
+class Formula(str):
+    """The text of a formula that was never calculated."""
 
 
 @dataclass(eq=False)
@@ -37,7 +43,7 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """The rows of a file that are not blank. An Excel sheet has a title, a text file none."""
+    """The rows of a file that are not blank. Excel's has a title, a text file's a delimiter."""
 
     file: str
     rows: list[Row]
@@ -49,19 +55,29 @@ class Sheet:
 
     @property
     def line_word(self) -> str:
-        return "line" if self.title is None else "row"
+        return "row" if self.delimiter is None else "line"
 
     def place(self, row: Row, column: int | None = None) -> str:
         return f"{self}, {self.position(row, column)}"
 
     def position(self, row: Row, column: int | None = None) -> str:
+        if not row.line:
+            return "column names"  # of a table that pandas holds
         if column is None:
             return f"{self.line_word} {row.line}"
         if self.title is None:
-            return f"line {row.line}, column {column + 1}"
+            return f"{self.line_word} {row.line}, column {column + 1}"
         from openpyxl.utils import get_column_letter
 
         return f"cell {get_column_letter(column + 1)}{row.line}"
+
+    def refuse_formula(self, row: Row, column: int) -> None:
+        if isinstance(row.cell(column), Formula):
+            raise InputError(
+                f"{self.place(row, column)}: {row.text(column)!r:.100} is a formula without a "
+                "stored result. Open the file in a spreadsheet program, recalculate it and save "
+                "it, or paste the values in place of the formulas."
+            )
 
     @cached_property
     def footnotes(self) -> frozenset[str]:

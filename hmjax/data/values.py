@@ -47,11 +47,7 @@ def _number(table: Table, entry: Entry, marks: set[str]) -> Number | None:
     number = parse_number(entry.cell)
     if number or is_missing(entry.cell):
         return number
-    if entry.row.text(entry.column).startswith("="):
-        raise InputError(
-            f"{entry.cite(table.sheet)} is a formula without a stored result. "
-            "Open the file in a spreadsheet program and save it."
-        )
+    table.sheet.refuse_formula(entry.row, entry.column)
     raise InputError(
         f"{entry.cite(table.sheet)} is not a number. Correct it or, if it marks a missing value, "
         f"set `missing = [{quoted(entry.cell)}]`."

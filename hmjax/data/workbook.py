@@ -4,7 +4,7 @@ import hashlib
 from functools import lru_cache
 from pathlib import Path
 
-from hmjax.data import delimited
+from hmjax.data import delimited, frames
 from hmjax.data.files import decode, read_bytes
 from hmjax.data.names import is_named, listing
 from hmjax.data.sheet import Sheet
@@ -15,8 +15,6 @@ ZIP = b"PK\x03\x04"
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
     b"\x1f\x8b": "compressed with gzip",
-    b"PAR1": "a Parquet file",
-    b"<stata_dta>": "a Stata file",
 }
 
 
@@ -24,9 +22,26 @@ def open_sheet(source: Source) -> tuple[Sheet, str]:
     """The sheet, and the SHA-256 of its file."""
     if source.file is None:
         raise InputError('No data file is named. Add `file = "my_data.csv"`.')
+    if isinstance(source.file, frames.Frame):
+        return frames.as_sheet(source.file.table, str(source.file)), source.file.sha256
     content = read_bytes(Path(source.file))
     sheets = _parse(content, source.file, source.sheet, source.encoding, source.delimiter)
     return _choose(sheets, source), hashlib.sha256(content).hexdigest()
+
+
+def file_format(content: bytes, name: str, sheet: str | int | None) -> str:
+    """Excel, Stata, Parquet or text."""
+    if content.startswith(ZIP):
+        return "Excel"
+    for signature, kind in OTHER_FORMATS.items():
+        if content.startswith(signature):
+            raise InputError(f"{name} is {kind}. Save it as plain CSV or .xlsx.")
+    kind = "Parquet" if content.startswith(b"PAR1") else "text"
+    if content.startswith(b"<stata_dta>") or name.lower().endswith(".dta"):  # old ones are unmarked
+        kind = "Stata"
+    if sheet is not None:
+        raise InputError(f"{name} is a {kind} file, which has no sheets. Remove `sheet`.")
+    return kind
 
 
 # The content is part of the key, so an edited file is never served from the cache.
@@ -34,16 +49,16 @@ def open_sheet(source: Source) -> tuple[Sheet, str]:
 def _parse(
     content: bytes, name: str, sheet: str | int | None, encoding: str | None, delimiter: str | None
 ) -> list[Sheet]:
-    if content.startswith(ZIP):
+    kind = file_format(content, name, sheet)
+    if kind == "Excel":
         from hmjax.data import excel
 
         return excel.parse(content, name, sheet)
-    for signature, kind in OTHER_FORMATS.items():
-        if content.startswith(signature):
-            raise InputError(f"{name} is {kind}. Save it as plain CSV or .xlsx.")
-    if sheet is not None:
-        raise InputError(f"{name} is a text file, which has no sheets. Remove `sheet`.")
-    return [delimited.parse(decode(content, name, encoding), name, delimiter)]
+    if kind == "text":
+        return [delimited.parse(decode(content, name, encoding), name, delimiter)]
+    stored = frames.Stored(content, name, kind)
+    table = stored.read()
+    return [frames.as_sheet(table.assign(**stored.value_labels(table)), name)]
 
 
 def _choose(sheets: list[Sheet], source: Source) -> Sheet:

@@ -5,8 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hmjax.data import Source, read_text
+import pandas as pd
+
+from hmjax.data import Statistic, read_text
+from hmjax.data.source import STATISTIC_KEYS
 from hmjax.errors import InputError
+from hmjax.jobs.pandas_objects import in_job_terms
 
 Document = dict[str, Any]
 
@@ -31,12 +35,14 @@ def read(path: Path) -> Document:
     return plain(document, path.parent)
 
 
-def plain(value: Any, folder: Path, key: str = "") -> Any:
-    """Built-in types only, with each `file` made absolute."""
-    if key == "file" and isinstance(value, str | Path):
+def plain(value: Any, folder: Path, path: tuple[str, ...] = ()) -> Any:
+    """Built-in types only, with each `file` made absolute. `path` is the place in the job."""
+    if isinstance(value, pd.Series | pd.DataFrame):
+        value = in_job_terms(value, path)
+    if path[-1:] == ("file",) and isinstance(value, str | Path):
         return str((folder / Path(value).expanduser()).absolute())
-    if hasattr(value, "items"):  # a pandas Series too, so that its labels are kept
-        return {str(name): plain(each, folder, str(name)) for name, each in value.items()}
+    if hasattr(value, "items"):
+        return {str(name): plain(each, folder, (*path, str(name))) for name, each in value.items()}
     if isinstance(value, list | tuple):
         return [plain(each, folder) for each in value]
     return value.tolist() if hasattr(value, "tolist") else value
@@ -59,10 +65,14 @@ def merge(base: Document, changes: Mapping[str, Any], path: tuple[str, ...] = ()
 def _merge_source(old: Document, new: Document) -> Document:
     """A new origin of the numbers must not inherit the old one's filters or unit factor."""
     stale: set[str] = set()
+    same_layout = "file" in new and new.keys() <= {"file", "scale", "std_error", "weight"}
     if ORIGINS & new.keys():
-        stale = ORIGINS | Source.model_fields.keys() | {"fill", "only"}
-        if "file" in new and new.keys() <= {"file", "scale", "std_error", "weight"}:
-            stale -= SELECTORS | {"index"}  # a file in the same layout
+        stale = ORIGINS | Statistic.model_fields.keys() | {"fill", "only"}
+        if same_layout:
+            stale -= SELECTORS | STATISTIC_KEYS | {"index"}
     elif SELECTORS & new.keys():
-        stale = SELECTORS
+        stale = set(SELECTORS)
+    errors_were_beside = isinstance(old.get("std_error"), str) and stale and not same_layout
+    if errors_were_beside or "statistic" in new:
+        stale.add("std_error")
     return {key: value for key, value in old.items() if key not in stale} | new

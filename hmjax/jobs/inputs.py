@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -81,10 +81,9 @@ class Inputs:
                 # Knots between the model's years, or beyond them, shape the path too.
                 years = np.array(axes[0].labels, int)
                 given_on = (Axis("year", range(min(years) - REACH, max(years) + REACH)), *axes[1:])
-            before = len(self.notices)
-            values = self.read(use, with_default_column(profile, name, axes), given_on, domain)
-            if profile.fill:
-                self.notices[before:] = [n for n in self.notices[before:] if "missing" not in n]
+            source = with_default_column(profile, name, axes)
+            reading = data.read(source, given_on, domain, sparse=profile.fill is not None)
+            values = self.note(use, source, reading)
         if profile.fill:
             values = _fill(use, values, given_on[0], axes[0], profile.fill)
         if np.isnan(values).any():
@@ -97,7 +96,7 @@ class Inputs:
 
 
 def refuse_file_keys(use: str, source: data.Source) -> None:
-    if unused := sorted(source.model_fields_set & data.Source.model_fields.keys()):
+    if unused := sorted(source.model_fields_set & data.Statistic.model_fields.keys()):
         raise InputError(f"{use}: `{unused[0]}` applies only to a `file`. Remove it.")
 
 
@@ -147,6 +146,12 @@ def by_label(use: str, given: Mapping[str, float], axes: tuple[Axis, ...]) -> np
             raise InputError(f"{use} gives {label} twice. Remove one.")
         values.flat[positions[label_key(label)]] = value
     return values
+
+
+def chosen_entries(use: str, only: Sequence[object] | None, axes: tuple[Axis, ...]) -> np.ndarray:
+    """For each entry, in the order of `ravel`, whether `only` keeps it."""
+    asked = ~np.isnan(by_label(use, {label_key(each): 1 for each in only or ()}, axes).ravel())
+    return asked | (only is None)
 
 
 def _fill(use: str, values: np.ndarray, given_on: Axis, axis: Axis, rule: str) -> np.ndarray:

@@ -34,7 +34,9 @@ def parse(kind: type[Parsed], given: Any, where: str) -> Parsed:
     try:
         return kind.model_validate(given)
     except ValidationError as error:
-        fault = max(error.errors(), key=lambda each: len(each["loc"]))
+        fault = max(
+            error.errors(), key=lambda each: (len(each["loc"]), each["type"] == "value_error")
+        )
         keys = [str(key) for key in fault["loc"] if _is_key(key, given)]
         place = f"{where}, {'.'.join(keys)}" if keys else where
         if fault["type"] == "value_error":

@@ -1,11 +1,13 @@
 """What a job file may say about where its numbers come from."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from hmjax.data import Source
+from hmjax.data import Source, Statistic
 from hmjax.jobs.sections import MAX_DRAWS, Count, Number, Positive, Section
+
+Weight = Annotated[Number, Field(ge=0)]
 
 
 class Series(Section, Source):
@@ -19,15 +21,22 @@ class Profile(Series):
     fill: Literal["linear", "hold"] | None = None
 
 
-class Target(Series):
+class Target(Series, Statistic):
     series: str | None = None
     value: Number | None = None
     values: dict[str, Number] | list[Number] | None = None
     sample: bool = False
     only: list[str | int | float] | None = None
     scale: Positive | dict[str, Positive] | None = None
-    std_error: Positive | dict[str, Positive] | None = None
-    weight: Annotated[Number, Field(ge=0)] = 1.0
+    std_error: Positive | dict[str, Positive] | str | None = None  # or the name of a column
+    weight: Weight | dict[str, Weight] = 1.0
+
+    @field_validator("weight", mode="before")
+    @classmethod
+    def _not_a_column(cls, weight: Any) -> Any:
+        if isinstance(weight, str):
+            raise ValueError("give a number. A survey's column of weights is `survey_weight`")
+        return weight
 
 
 class Covariance(Series):

@@ -1,9 +1,9 @@
 """A job's targets, matched to the model's series by label."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -12,24 +12,28 @@ import pandas as pd
 from jax import Array
 
 from hmjax import data
+from hmjax.data.source import STATISTIC_KEYS
 from hmjax.errors import InputError, unknown
 from hmjax.jobs.inputs import (
     Inputs,
     as_array,
     by_label,
-    label_key,
+    chosen_entries,
     label_positions,
     refuse_file_keys,
     with_default_column,
 )
+from hmjax.jobs.sample import read_sample
 from hmjax.jobs.sources import Target
 from hmjax.jobs.spec import Spec
-from hmjax.model import Model, Series, Solution
+from hmjax.model import Domain, Model, Series, Solution
 from hmjax.model.labels import entry_labels
 from hmjax.smm.problem import Moments
 
+if TYPE_CHECKING:
+    from hmjax.jobs.surveys import SurveyMoments
+
 MAX_MOMENTS = 2_000
-MIN_SAMPLE_PERIODS = 10
 COLUMNS = {
     "moment": str,
     "series": str,
@@ -49,6 +53,7 @@ class Targets:
 
     table: pd.DataFrame
     terms: np.ndarray | None  # the observed sample's contributions, one row a period
+    surveys: tuple["SurveyMoments", ...] = ()
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
@@ -84,45 +89,74 @@ def read_targets(spec: Spec, model: Model, layout: Solution, inputs: Inputs) -> 
     for name, target in spec.targets.items():
         if (target.series or name) not in layout.series:
             raise unknown("series", target.series or name, layout.order, f"targets.{name}")
+        _check_keys(f"targets.{name}", target)
 
     terms, observed = None, {}
     if any(target.sample for target in spec.targets.values()):
-        terms = _read_sample(spec, model, inputs)
+        terms = read_sample(spec, model, inputs)
         observed = jax.jit(model.statistics)(terms.mean(axis=0))
 
     def rank(name: str) -> tuple[int, str]:
         return layout.order.index(spec.targets[name].series or name), name
 
+    series = {
+        name: layout.series[spec.targets[name].series or name]
+        for name in sorted(spec.targets, key=rank)
+    }
+    surveyed: dict[str, np.ndarray] = {}
+    surveys: tuple[SurveyMoments, ...] = ()
+    if statistics := {name: each for name, each in series.items() if spec.targets[name].statistic}:
+        from hmjax.jobs.surveys import read_surveys  # SciPy's sparse matrices are slow to import
+
+        surveyed, surveys = read_surveys(spec, statistics, inputs)
     rows = []
-    for name in sorted(spec.targets, key=rank):
+    for name, own in series.items():
         target = spec.targets[name]
-        series = layout.series[target.series or name]
-        values = _values(name, target, series, observed, inputs)
+        if name in surveyed:
+            values = _inside_domain(name, surveyed[name], own)
+        else:
+            values = _values(name, target, own, observed, inputs)
         chosen = spec.estimate.targets is None or name in spec.estimate.targets
-        rows += _rows(name, target, series, values, target.weight * chosen)
+        rows += _rows(name, target, own, values, chosen, inputs)
     if len(rows) > MAX_MOMENTS:
         raise InputError(
             f"The job has {len(rows):,} target values; the limit is {MAX_MOMENTS:,}. "
             "Narrow the targets with `years` or `only`."
         )
-    return Targets(pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS), terms)
+    table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    for survey in surveys:
+        if survey.covariance is not None:
+            errors = pd.Series(np.sqrt(np.diag(survey.covariance)), survey.names)
+            table["std_error"] = table["moment"].map(errors).fillna(table["std_error"])
+    return Targets(table, terms, surveys)
+
+
+def _check_keys(use: str, target: Target) -> None:
+    origins = [target.file, target.value, target.values, target.sample or None]
+    if sum(origin is not None for origin in origins) != 1:
+        raise InputError(
+            f"{use}: give exactly one of `file`, `value`, `values` or `sample = true`."
+        )
+    if target.file is None:
+        refuse_file_keys(use, target)
+        if isinstance(target.std_error, str):
+            raise InputError(f"{use}: `std_error` names a column, which needs a `file`.")
+    elif target.statistic is None and (
+        unused := list(target.model_dump(include=STATISTIC_KEYS, exclude_none=True))
+    ):
+        raise InputError(f'{use}: `{unused[0]}` needs a `statistic`, such as statistic = "mean".')
+    elif target.statistic and target.std_error is not None:
+        raise InputError(f"{use}: a `statistic` gets its own errors. Remove `std_error`.")
 
 
 def _values(
     name: str, target: Target, series: Series, observed: dict[str, Series], inputs: Inputs
 ) -> np.ndarray:
     use, axes = f"targets.{name}", series.axes
-    origins = [target.file, target.value, target.values, target.sample or None]
-    if sum(origin is not None for origin in origins) != 1:
-        raise InputError(
-            f"{use}: give exactly one of `file`, `value`, `values` or `sample = true`."
-        )
     if target.file is not None:
         if not axes:
-            raise InputError(f"{use} is one number: give it as `value`.")
+            raise InputError(f"{use} is one number: give it as `value`, or as a `statistic`.")
         return inputs.read(use, with_default_column(target, name, axes), axes, series.domain)
-    refuse_file_keys(use, target)
-
     if target.sample:
         if (target.series or name) not in observed:
             raise unknown("sample moment", target.series or name, observed, use)
@@ -133,12 +167,16 @@ def _values(
         raise InputError(f"{use} has an entry for each {axes[0].name}: give `values` by label.")
     else:
         values = as_array(use, target.value if target.values is None else target.values, axes)
+    return _inside_domain(name, values, series)
+
+
+def _inside_domain(name: str, values: np.ndarray, series: Series) -> np.ndarray:
     outside = ~np.isnan(values) & ~series.domain.contains(values)
     if outside.any():
         place = int(np.argmax(outside))
         raise InputError(
-            f"{use}: {entry_labels(name, axes)[place]} = {values.flat[place]:g} must be "
-            f"{series.domain}. Check its unit; a share of 20% is 0.2."
+            f"targets.{name}: {entry_labels(name, series.axes)[place]} = {values.flat[place]:g} "
+            f"must be {series.domain}. Check its unit; a share of 20% is 0.2."
         )
     return values
 
@@ -159,14 +197,14 @@ def _within_horizon(
 
 
 def _rows(
-    name: str, target: Target, series: Series, values: np.ndarray, weight: float
+    name: str, target: Target, series: Series, values: np.ndarray, chosen: bool, inputs: Inputs
 ) -> list[tuple[Any, ...]]:
     use, axes = f"targets.{name}", series.axes
     kept = ~np.isnan(values.ravel())
     if target.sample and not kept.all():
         raise InputError(f"{use}: the sample gives no finite value. Check that its series vary.")
     if target.only is not None:
-        asked = ~np.isnan(by_label(use, {label_key(each): 1 for each in target.only}, axes).ravel())
+        asked = chosen_entries(use, target.only, axes)
         if (asked & ~kept).any():
             absent = entry_labels(name, axes)[int(np.argmax(asked & ~kept))]
             raise InputError(
@@ -175,63 +213,36 @@ def _rows(
         kept &= asked
     moments, labels = entry_labels(name, axes), list(label_positions(axes))
 
-    def spread(key: str) -> np.ndarray:
+    def by_entry(key: str) -> np.ndarray:
         given = getattr(target, key)
-        if not isinstance(given, dict):
+        if isinstance(given, str):
+            numbers = _errors_beside(use, target, series, inputs).ravel()
+        elif isinstance(given, dict):
+            numbers = by_label(f"{use}.{key}", given, axes).ravel()
+        else:
             return np.full(values.size, np.nan if given is None else given)
-        spreads = by_label(f"{use}.{key}", given, axes).ravel()
-        if (missing := kept & np.isnan(spreads)).any():
+        if (missing := kept & np.isnan(numbers)).any():
             raise InputError(f"{use}.{key} has no entry for {moments[missing.argmax()]}. Add one.")
-        return spreads
+        return numbers
 
-    columns = zip(values.ravel(), spread("scale"), spread("std_error"), strict=True)
+    weights = by_entry("weight") * chosen
+    columns = zip(values.ravel(), by_entry("scale"), by_entry("std_error"), weights, strict=True)
     return [
-        (
-            moments[place],
-            target.series or name,
-            labels[place],
-            place,
-            *numbers,
-            weight,
-            target.sample,
-        )
+        (moments[place], target.series or name, labels[place], place, *numbers, target.sample)
         for place, numbers in enumerate(columns)
         if kept[place]
     ]
 
 
-def _read_sample(spec: Spec, model: Model, inputs: Inputs) -> np.ndarray:
-    columns = {}
-    for name, source in spec.sample.items():
-        if source.file is None:
-            raise InputError(f"sample.{name} needs a `file`.")
-        if source.column is None and source.row is None:
-            source = source.model_copy(update={"column": name})
-        years, reading = data.read_years(source)
-        columns[name] = pd.Series(inputs.note(f"sample.{name}", source, reading), years.labels)
-    whole = pd.DataFrame(columns).sort_index()
-    shared = whole.dropna()
-    if len(shared) < MIN_SAMPLE_PERIODS:
+def _errors_beside(use: str, target: Target, series: Series, inputs: Inputs) -> np.ndarray:
+    """Standard errors from another column of the target's file, or another row."""
+    selector = "row" if target.column is None and target.row is not None else "column"
+    factor = target.factor and abs(target.factor)
+    source = target.model_copy(update={selector: target.std_error, "factor": factor})
+    reading = data.read(source, series.axes, Domain(above=0), sparse=True)
+    if reading.blended:
         raise InputError(
-            f"The [sample] series share {len(shared)} years. Give at least {MIN_SAMPLE_PERIODS}."
+            f"{use}: each value combines several of the file's, so its error depends on how theirs "
+            'are correlated. Give `std_error` as numbers, or use align = "point" or "nearest".'
         )
-    first, last = shared.index[0], shared.index[-1]
-    if gaps := sorted(set(range(first, last)) - set(shared.index)):
-        raise InputError(
-            f"A [sample] series has no value for {gaps[0]}, and filters and lags need unbroken "
-            "years. Fill the gap, or set `years` to an unbroken span."
-        )
-    if len(shared) < len(whole):
-        inputs.notices.append(f"sample: the years that all series share are used, {first}-{last}.")
-    try:
-        terms = np.asarray(
-            jax.jit(model.contributions)({k: v.to_numpy() for k, v in shared.items()})
-        )
-    except KeyError as error:
-        raise InputError(f"The model needs [sample.{error.args[0]}]. Add it to the job.") from None
-    if not np.isfinite(terms).all():
-        raise InputError(
-            "The model cannot compute moments from the [sample]. If it takes logs, "
-            "give levels, which are positive, not growth rates."
-        )
-    return terms
+    return inputs.note(f"{use}.std_error", source, replace(reading, notices=()))

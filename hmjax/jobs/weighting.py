@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from hmjax.data.rounding import rounding_errors
 from hmjax.errors import InputError
@@ -109,7 +110,15 @@ def _sampling_covariance(
     if settings.file is not None:
         return _read_matrix("estimate.covariance", settings, targets, inputs), "a file"
     stated = table["std_error"].to_numpy()
-    matrix, origins = np.diag(stated**2), ["stated standard errors"] * bool(np.any(stated > 0))
+    matrix, origins = np.diag(stated**2), []
+    surveyed = np.zeros(len(table), bool)
+    for survey in targets.surveys:
+        assert survey.covariance is not None
+        own = table["moment"].isin(survey.names).to_numpy()
+        matrix[np.ix_(own, own)] = survey.covariance.loc[table["moment"][own], table["moment"][own]]
+        origins += [survey.origin] * bool(own.any())
+        surveyed |= own
+    origins += ["stated standard errors"] * bool(np.any(stated[~surveyed] > 0))
     sampled = table["sample"].to_numpy()
     if targets.terms is not None and sampled.any():
         if np.any(stated[sampled] > 0):
@@ -133,8 +142,13 @@ def target_noise(
 ) -> np.ndarray:
     """Draws of the targets' sampling errors, one a row: resampled if possible, else normal."""
     noise = covariance.normal_draws(matrix, draws, spec.seed)
+    if spec.estimate.covariance.file is not None:
+        return noise
+    for survey in targets.surveys:
+        places = pd.Index(survey.names).get_indexer(targets.names)
+        noise[:, places >= 0] = survey.resampler.deviations(draws)[:, places[places >= 0]]
     sampled = targets.fitted["sample"].to_numpy()
-    if sampled.any() and spec.estimate.covariance.file is None:
+    if sampled.any():
         observed = targets.fitted["data"].to_numpy()[sampled]
         noise[:, sampled] = resampled(spec, model, targets, draws) - observed
     return noise

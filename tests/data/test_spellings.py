@@ -143,7 +143,7 @@ def test_years(saved, spelling):
 
 
 @pytest.mark.parametrize(
-    "year", ["196O", "1/1/65", "65", "1965.5", "1965-69", "23743", "1965-02-30"]
+    "year", ["196O", "1/1/65", "65", "1965.5", "1965-64", "23743", "1965-02-30"]
 )
 def test_doubtful_years_are_refused(saved, year):
     with pytest.raises(InputError, match=r"line 3, column 1.*not a year"):

@@ -83,7 +83,7 @@ def test_missing_years_drop_out_with_a_notice(load, clean):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([*ROWS, ROWS[3]], "year 1970 is repeated, at line 4 and line 14"),
+        ([*ROWS, [ROWS[3][0], *ROWS[4][1:]]], "year 1970 is repeated, at line 4 and line 14"),
         ([[*row, row[3]] for row in ROWS], "'health_share' occurs 2.*`occurrence`"),
         (respelled(ROWS, lambda text: per_cent(text)[:-1], SHARE), "line 2.*`factor = 0.01`"),
     ],

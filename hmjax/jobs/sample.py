@@ -1,0 +1,50 @@
+"""A job's observed time series, as the model's contributions to its moments, one row a period."""
+
+import jax
+import numpy as np
+import pandas as pd
+
+from hmjax import data
+from hmjax.errors import InputError
+from hmjax.jobs.inputs import Inputs
+from hmjax.jobs.spec import Spec
+from hmjax.model import Model
+
+MIN_SAMPLE_PERIODS = 10
+
+
+def read_sample(spec: Spec, model: Model, inputs: Inputs) -> np.ndarray:
+    columns = {}
+    for name, source in spec.sample.items():
+        if source.file is None:
+            raise InputError(f"sample.{name} needs a `file`.")
+        if source.column is None and source.row is None:
+            source = source.model_copy(update={"column": name})
+        years, reading = data.read_years(source)
+        columns[name] = pd.Series(inputs.note(f"sample.{name}", source, reading), years.labels)
+    whole = pd.DataFrame(columns).sort_index()
+    shared = whole.dropna()
+    if len(shared) < MIN_SAMPLE_PERIODS:
+        raise InputError(
+            f"The [sample] series share {len(shared)} years. Give at least {MIN_SAMPLE_PERIODS}."
+        )
+    first, last = shared.index[0], shared.index[-1]
+    if gaps := sorted(set(range(first, last)) - set(shared.index)):
+        raise InputError(
+            f"A [sample] series has no value for {gaps[0]}, and filters and lags need unbroken "
+            "years. Fill the gap, or set `years` to an unbroken span."
+        )
+    if len(shared) < len(whole):
+        inputs.notices.append(f"sample: the years that all series share are used, {first}-{last}.")
+    try:
+        terms = np.asarray(
+            jax.jit(model.contributions)({k: v.to_numpy() for k, v in shared.items()})
+        )
+    except KeyError as error:
+        raise InputError(f"The model needs [sample.{error.args[0]}]. Add it to the job.") from None
+    if not np.isfinite(terms).all():
+        raise InputError(
+            "The model cannot compute moments from the [sample]. If it takes logs, "
+            "give levels, which are positive, not growth rates."
+        )
+    return terms

@@ -1,0 +1,317 @@
+"""Statistics of survey files, against NumPy, statsmodels and resampling by brute force."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hmjax
+from hmjax import Axis, InputError
+from hmjax.data.micro import resampling
+from hmjax.jobs.weighting import target_noise
+
+AGES = Axis("age", (20, 40, 60))
+AXES = {
+    "by_age": (AGES,),
+    "also_by_age": (AGES,),
+    "overall": (),
+    "rest": (),
+    "spread": (Axis("percentile", (10, 75)), AGES),
+    "by_group": (Axis("group", ("female_20-49", "female_50+", "male_20-49", "male_50+")),),
+}
+
+
+def make_people(households=400):
+    random = np.random.default_rng(0)
+    household = np.repeat(np.arange(households), random.integers(1, 5, households))
+    size = len(household)
+    people = {
+        "household": household + 100,
+        "age": random.choice(AGES.labels, size),
+        "sex": random.choice(["female", "male"], size),
+        "wealth": (random.normal(size=households)[household] + random.normal(size=size)).round(4),
+        "wgt": random.uniform(0.5, 3, size).round(4),
+    }
+    return pd.DataFrame(people)
+
+
+PEOPLE = make_people()
+
+
+def model(p):
+    return {
+        name: hmjax.Series(p["a"] * np.ones([len(axis) for axis in axes]), *axes)
+        for name, axes in AXES.items()
+    }
+
+
+def load(file=PEOPLE, estimate=None, **targets):
+    shared = {"file": file, "column": "wealth", "survey_weight": "wgt", "statistic": "mean"}
+    targets = {name: shared | keys for name, keys in targets.items()}
+    estimate = {"free": {"a": {"start": 0.5}}, **(estimate or {})}
+    return hmjax.load(model, targets=targets, estimate=estimate)
+
+
+def data(job):
+    return job.targets.fitted["data"].to_numpy()
+
+
+def mean(people):
+    return np.average(people["wealth"], weights=people["wgt"])
+
+
+def quantile(people, level=0.5):
+    return np.quantile(people["wealth"], level, weights=people["wgt"], method="inverted_cdf")
+
+
+def by_age(statistic, people=PEOPLE):
+    return [statistic(own) for _, own in people.groupby("age")]
+
+
+def share(people, rows):
+    return people["wgt"][rows].sum() / people["wgt"].sum()
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "expected"),
+    [
+        ("overall", {"factor": 100.0}, [100 * mean(PEOPLE)]),
+        ("overall", {"survey_weight": None}, [PEOPLE["wealth"].mean()]),
+        ("by_age", {"statistic": "median"}, by_age(quantile)),
+        ("by_age", {"statistic": "share"}, by_age(lambda own: share(own, own["wealth"] > 0))),
+        (
+            "by_age",
+            {"statistic": "share", "when": {"above": -1, "at_most": 1}},
+            by_age(lambda own: share(own, own["wealth"].between(-1, 1, "right"))),
+        ),
+        (
+            "by_age",
+            {"statistic": "share", "column": "sex", "when": "Male"},
+            by_age(lambda own: share(own, own["sex"] == "male")),
+        ),
+        (
+            "by_age",
+            {"where": {"sex": "male", "wealth": {"above": 0}}},
+            by_age(mean, PEOPLE.query("sex == 'male' and wealth > 0")),
+        ),
+        (
+            "spread",
+            {"statistic": "quantile", "level": [0.1, 0.75]},
+            [*by_age(lambda own: quantile(own, 0.1)), *by_age(lambda own: quantile(own, 0.75))],
+        ),
+        (
+            "by_group",
+            {"by": ["sex", "age"]},
+            [mean(own) for _, own in PEOPLE.groupby(["sex", PEOPLE["age"] >= 50])],
+        ),
+        (
+            "by_age",
+            {"file": PEOPLE.assign(age=PEOPLE["age"] + 19.5), "groups": {"age": "ranges"}},
+            by_age(mean),
+        ),
+        (
+            "by_age",
+            {"groups": {"age": {20: [20, 40], 40: {"at_least": 40}}}, "only": [20, 40]},
+            [mean(PEOPLE.query("age < 60")), mean(PEOPLE.query("age > 20"))],
+        ),
+    ],
+)
+def test_statistics_equal_numpys(name, keys, expected):
+    job = load(estimate={"covariance": {"draws": 100}}, **{name: keys})
+    np.testing.assert_allclose(data(job), expected, rtol=1e-12)
+    assert job.notices == ()
+
+
+@pytest.mark.parametrize("cluster", ["household", None])
+def test_errors_of_means_equal_statsmodels(cluster):
+    from statsmodels.regression.linear_model import WLS
+
+    def error(people):
+        regression = WLS(people["wealth"], np.ones(len(people)), people["wgt"])
+        if cluster:
+            return regression.fit(cov_type="cluster", cov_kwds={"groups": people[cluster]}).bse
+        return regression.fit(cov_type="HC1").bse
+
+    job = load(by_age={"cluster": cluster}, overall={"cluster": cluster})
+    expected = np.ravel([*by_age(error), error(PEOPLE)])
+    np.testing.assert_allclose(np.sqrt(np.diag(job.weighting.covariance)), expected, rtol=1e-12)
+
+
+MIXED = {
+    "by_age": {"cluster": "household"},
+    "also_by_age": {"cluster": "household", "statistic": "median"},
+}
+
+
+def resample_by_hand(counts):
+    rows = PEOPLE.loc[PEOPLE.index.repeat(counts[PEOPLE["household"] - 100].astype(int))]
+    return [*by_age(mean, rows), *by_age(quantile, rows)]
+
+
+@pytest.mark.parametrize("window", [5.0, 0.5])  # a narrow one has to be widened
+def test_each_resample_equals_the_statistics_of_repeated_rows(monkeypatch, window):
+    monkeypatch.setattr(resampling, "WINDOW", window)
+    job = load(estimate={"covariance": {"draws": 100}}, **MIXED)
+    resampler = job.targets.surveys[0].resampler
+    noise = target_noise(job.spec, job.model, job.targets, job.weighting.covariance, 30)
+    by_hand = np.array([resample_by_hand(each) for each in next(resampler.counts(30)).T[:30]])
+    clusters = np.tile(PEOPLE.groupby("age")["household"].nunique(), 2)
+    expected = (by_hand - data(job)) * np.sqrt(clusters / (clusters - 1))
+    np.testing.assert_allclose(noise, expected, atol=1e-12)
+
+
+@pytest.mark.slow
+def test_the_covariance_of_means_and_medians_is_that_of_their_resamples():
+    job = load(**MIXED)
+    noise = target_noise(job.spec, job.model, job.targets, job.weighting.covariance, 6000)
+    errors = np.outer(*[noise.std(axis=0)] * 2)
+    np.testing.assert_allclose(job.weighting.covariance / errors, np.corrcoef(noise.T), atol=0.08)
+    assert np.corrcoef(noise.T)[0, 3] > 0.7
+
+
+def test_groups_without_a_shared_row_are_independent_and_shares_that_add_up_are_singular():
+    assert load(by_age={"statistic": "median"}).weighting.efficient
+    sexes = {"statistic": "share", "column": "sex"}
+    job = load(
+        estimate={"weighting": "optimal"},
+        overall=sexes | {"when": "male"},
+        rest=sexes | {"when": "female"},
+    )
+    assert "singular" in job.notices[0]
+
+
+def test_an_estimate_gets_the_errors_and_the_bootstrap_of_its_survey():
+    job = load(estimate={"bootstrap": 400}, overall={"cluster": "household"})
+    estimate = hmjax.estimate(job).tables["estimates"].iloc[0]
+    scores = (PEOPLE["wgt"] * (PEOPLE["wealth"] - mean(PEOPLE))).groupby(PEOPLE["household"]).sum()
+    error = np.linalg.norm(scores) / PEOPLE["wgt"].sum() * np.sqrt(400 / 399)
+    assert estimate["estimate"] == pytest.approx(mean(PEOPLE))
+    assert estimate["std_error"] == pytest.approx(error)
+    width = estimate["bootstrap_upper"] - estimate["bootstrap_lower"]
+    assert width == pytest.approx(2 * 1.96 * error, rel=0.15)
+
+
+def test_the_scf_gives_the_published_medians_and_errors(third_party):
+    ages = Axis("age", range(26, 57, 5))
+    target = {
+        "file": third_party("agency-files/scf_wealth_income.csv"),
+        "column": "wealth_income_ratio",
+        "statistic": "median",
+        "survey_weight": "weight",
+        "groups": {"age_group": dict(zip(ages.labels, range(1, 8), strict=True))},
+    }
+    job = hmjax.load(
+        lambda p: {"m": hmjax.Series(p["a"] * np.ones(7), ages)},
+        parameters={"a": 1.0},
+        targets={"m": target},
+    )
+    assert list(data(job).round(4)) == [0.7775, 1.2784, 2.0027, 2.6534, 3.5138, 4.1769, 5.3013]
+    errors = [0.0621, 0.0676, 0.0839, 0.1199, 0.1152, 0.1125, 0.1752]
+    np.testing.assert_allclose(job.targets.fitted["std_error"], errors, rtol=0.15)
+
+
+def binary(write, **options):
+    content = io.BytesIO()
+    write(content, **options)
+    return content.getvalue()
+
+
+def stata(version):
+    coded = PEOPLE.assign(sex=(PEOPLE["sex"] == "male") + 1).astype({"wealth": "float32"})
+    labels = {"sex": {1: "female", 2: "male"}, "age": {20: "young", 40: "old", 60: "old"}}
+    return binary(coded.to_stata, version=version, value_labels=labels)
+
+
+def parquet():
+    pytest.importorskip("pyarrow")
+    return binary(PEOPLE.astype({"sex": "category"}).set_index("household").to_parquet)
+
+
+CSV = PEOPLE.to_csv(index=False)
+FORMATS = {
+    "plain.csv": CSV.encode,
+    "notes.csv": f"Wealth\nage,2019\n\n{CSV},,,,\nSource: made up,,,,\n".encode,
+    "german.csv": lambda: PEOPLE.to_csv(index=False, sep=";", decimal=",").encode("utf-16"),
+    "people.xlsx": lambda: binary(PEOPLE.to_excel, index=False, engine="openpyxl"),
+    "old.dta": lambda: stata(114),
+    "new.dta": lambda: stata(118),
+    "people.parquet": parquet,
+}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_gives_the_same(tmp_path, name):
+    (tmp_path / name).write_bytes(FORMATS[name]())
+    keys = {"cluster": "household", "where": {"sex": "male"}}
+    job, expected = load(tmp_path / name, by_age=keys), load(by_age=keys)
+    pd.testing.assert_frame_equal(job.targets.table, expected.targets.table, rtol=1e-13)
+    assert job.notices == ()
+
+
+def test_thousands_are_not_taken_for_decimals(saved):
+    rows = "wealth;wgt\n1.500;1\n2.500;1\n"
+    assert data(load(saved(rows + "1.000,5;2\n").file, overall={})) == pytest.approx(1500.25)
+    with pytest.raises(InputError, match=r"line 2, column 1: '1\.500' is ambiguous"):
+        load(saved(rows).file, overall={})
+
+
+def test_rows_that_are_left_out_are_counted(saved):
+    people = PEOPLE.astype(object)
+    people.loc[:2, "wealth"] = ["NA", -9, "refused"]
+    people.loc[3, "wgt"], people.loc[4, "age"], people.loc[5:6, "age"] = None, None, 99
+    job = load(saved(people.to_csv(index=False)).file, by_age={"missing": [-9, "refused"]})
+    np.testing.assert_allclose(data(job), by_age(mean, PEOPLE[7:]), rtol=1e-12)
+    assert "2 row(s) are in none of the model's groups, as with age '99'" in job.notices[0]
+    assert (
+        "5 row(s) are left out for a missing value (1 in 'age', 3 in 'wealth', 1 in"
+        in job.notices[1]
+    )
+
+
+def test_few_clusters_get_a_notice():
+    job = load(by_age={"cluster": "sex"})
+    assert "too few clusters of 'sex' for reliable standard errors: 2 for by_age" in job.notices[0]
+    with pytest.raises(InputError, match="for optimal weights: 2, for 3 moments"):
+        load(estimate={"weighting": "optimal"}, by_age={"cluster": "sex"})
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"where": {"age": [20, 60]}}, r"no row for by_age\[40\]"),
+        ({"survey_weight": "wealth"}, r"row \d+, column 4 \('wealth'\): the weight is negative"),
+        ({"cluster": "age"}, r"too few clusters of 'age' for by_age\[20\]"),
+        ({"column": "welth"}, "Did you mean 'wealth'"),
+        ({"column": "sex"}, "row 1, column 3: '.*male' is not a number"),
+        ({"where": {"sex": "mail"}}, "Did you mean 'male'"),
+        ({"where": {"age": {"at_lest": 1}}}, "Did you mean 'at_least'"),
+        ({"weight": "wgt"}, "`survey_weight`"),
+        ({"statistic": None}, "`survey_weight` needs a `statistic`"),
+        ({"statistic": "quantile"}, "`level`"),
+        ({"std_error": 1}, "gets its own errors"),
+        ({"index": "age"}, "`index` does not apply"),
+        ({"by": ["sex", "age"]}, "one column for each of these axes: age"),
+        ({"file": PEOPLE.assign(wealth=0.1)}, "has no variance"),
+        ({"file": PEOPLE.assign(wealth=np.inf)}, "the value is infinite"),
+        ({"file": PEOPLE[:0]}, "has no rows"),
+        ({"file": PEOPLE.assign(age="30-44"), "groups": {"age": "ranges"}}, "partly in the model"),
+    ],
+)
+def test_faults_are_named(keys, message):
+    with pytest.raises(InputError, match=message):
+        load(by_age=keys)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("7,20,male,1,234.5,1", "has 6 cells"), ("Total,,,50.0,900", "seems to sum up")],
+)
+def test_a_row_that_is_no_person_is_refused(saved, row, message):
+    with pytest.raises(InputError, match=f"line {len(PEOPLE) + 2}.*{message}"):
+        load(saved(f"{CSV}{row}\n").file, overall={})
+
+
+def test_one_file_is_resampled_in_one_way():
+    with pytest.raises(InputError, match="the same `cluster`"):
+        load(by_age={"cluster": "household"}, overall={})
