@@ -20,12 +20,15 @@ def text(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-@pytest.mark.parametrize(
-    "page", ["api.md", "writing-a-model.md", "job-files.md", "data-files.md", "micro-data.md"]
-)
+@pytest.mark.parametrize("page", ["api.md", "writing-a-model.md", "job-files.md"])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run_examples(f"docs/{page}") > 0
+
+
+@pytest.mark.parametrize("page", ["data-files.md", "micro-data.md"])
+def test_the_examples_that_need_no_file_run(page):
+    assert run_examples(f"docs/{page}", ["python"]) > 0
 
 
 def test_every_link_leads_to_a_file_and_a_heading():

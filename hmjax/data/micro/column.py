@@ -1,7 +1,7 @@
 """One column of a survey. Each distinct cell is read once, however many rows have it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from hmjax.data.conditions import Condition, Range, named_values
+from hmjax.data.decimal_mark import OTHER
 from hmjax.data.entries import Entry
 from hmjax.data.frames import as_cell
 from hmjax.data.layout import Table
 from hmjax.data.names import is_named, not_found
-from hmjax.data.sheet import Cell, Formula, Percentage, Row, text_of
+from hmjax.data.sheet import Cell, Formula, Row, text_of
 from hmjax.data.source import Source
 from hmjax.data.values import read_values
 
@@ -65,6 +66,7 @@ class Column:
         self._refuse_formulas()
         return [(as_cell(a), as_cell(b)) for a, b in zip(self.cells, self.labels, strict=True)]
 
+    @cached_property
     def is_blank(self) -> np.ndarray:
         """For each row, whether it has no label."""
         if self.cells.dtype != object:
@@ -94,7 +96,7 @@ class Column:
                     "value", value, known, f"column {self.name!r} of {self.table.sheet}"
                 )
             met |= found
-        missing = self.is_blank()
+        missing = self.is_blank.copy()
         for mark in source.missing or ():
             missing |= _named(spellings, mark)[self.codes]
         return np.where(met[self.codes], 1.0, np.where(missing, np.nan, 0.0))[rows]
@@ -102,13 +104,11 @@ class Column:
     def numbers(self, rows: np.ndarray, source: Source, notices: list[str]) -> np.ndarray:
         """For each of these rows its number, or NaN. Other rows may hold anything."""
         codes, used = pd.factorize(self.codes[rows])
-        cells = self.cells[used]
-        if cells.dtype == object:
-            chosen = replace(self, lines=self.lines[rows][_first_rows(codes)], cells=cells)
+        if self.cells.dtype == object:
             unscaled = source.model_copy(update={"factor": source.factor and 1.0})
-            values = chosen._parse(unscaled, notices)
+            values = self._parse(used, self.lines[rows[_first_rows(codes)]], unscaled, notices)
         else:
-            values = cells.astype(float)
+            values = self.cells[used].astype(float)
         for mark in source.missing or ():
             if not isinstance(mark, str) or PLAIN["."].fullmatch(mark):
                 values[values == float(mark)] = np.nan
@@ -116,33 +116,37 @@ class Column:
                 values[self.labels[used] == mark] = np.nan
         return values[codes]
 
-    def _parse(self, source: Source, notices: list[str]) -> np.ndarray:
-        """The tables' reader takes the odd cells, and a sample that vouches for the plain ones."""
-        texts = [cell.strip() if type(cell) is str else "" for cell in self.cells]
+    @cached_property
+    def _plain(self) -> tuple[str, np.ndarray, np.ndarray]:
+        """The likely decimal mark, each cell's number if it is plain, and which have the mark."""
+        texts = [cell.strip() if isinstance(cell, str) else "" for cell in self.cells]
         votes = {each: sum(map(bool, map(PLAIN[each].fullmatch, texts[:SAMPLE]))) for each in PLAIN}
-        mark = source.decimal or ("," if votes[","] > votes["."] else ".")
-        is_plain = np.array([PLAIN[mark].fullmatch(text) is not None for text in texts], bool)
-        plain, values = np.flatnonzero(is_plain), np.full(len(texts), np.nan)
-        values[plain] = [float(texts[each].replace(",", ".")) for each in plain.tolist()]
-        stored = np.array([type(cell) in (float, Percentage) for cell in self.cells], bool)
+        mark = max(votes, key=votes.__getitem__)
+        is_plain = PLAIN[mark].fullmatch
+        values = np.array([float(t.replace(",", ".")) if is_plain(t) else np.nan for t in texts])
+        stored = np.array([isinstance(cell, float) for cell in self.cells])
         values[stored] = self.cells[stored]
-        marked = [each for each in plain.tolist() if mark in texts[each]][:SAMPLE]
-        sample = np.array([*plain[:1], *marked], int)
-        odd = np.flatnonzero(~is_plain & ~stored)
-        found = self._read(np.concatenate([sample, odd]), source, notices)
-        values[odd] = found[len(sample) :]
-        differing = (found[: len(sample)] != values[sample]) & ~np.isnan(found[: len(sample)])
-        if differing.any():  # the mark stands between thousands
-            decimal = source.model_copy(update={"decimal": "," if mark == "." else "."})
-            values[plain] = self._read(plain, decimal, [])
+        return mark, values, np.array([mark in text for text in texts])
+
+    def _parse(
+        self, used: np.ndarray, lines: np.ndarray, source: Source, notices: list[str]
+    ) -> np.ndarray:
+        """The tables' reader takes the odd cells, and a sample that vouches for the plain ones."""
+
+        def read(places: np.ndarray, source: Source) -> np.ndarray:
+            rows = (_OneCell(int(lines[each]), [self.cells[used[each]]]) for each in places)
+            entries = [Entry(row, self.position, ()) for row in rows]
+            return np.array(read_values(self.table, entries, source, notices))
+
+        mark, values, has_mark = self._plain
+        values, odd = values[used], np.flatnonzero(np.isnan(values[used]))
+        marked = np.flatnonzero(has_mark[used] & ~np.isnan(values))
+        sample = np.union1d(np.flatnonzero(~np.isnan(values))[:1], marked[:SAMPLE])
+        checked, values[odd] = np.split(read(np.r_[sample, odd], source), [len(sample)])
+        if np.any((checked != values[sample]) & ~np.isnan(checked)):  # it stands between thousands
+            other = source.model_copy(update={"decimal": OTHER[mark]})
+            values[marked] = read(marked, other)
         return values
-
-    def _read(self, places: np.ndarray, source: Source, notices: list[str]) -> np.ndarray:
-        entries = [self._entry(int(self.lines[each]), self.cells[each]) for each in places]
-        return np.array(read_values(self.table, entries, source, notices))
-
-    def _entry(self, line: int, cell: Cell) -> Entry:
-        return Entry(_OneCell(line, [cell]), self.position, ())
 
     def _refuse_formulas(self) -> None:
         for code, cell in enumerate(self.cells if self.cells.dtype == object else ()):

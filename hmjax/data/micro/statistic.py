@@ -129,7 +129,7 @@ def _select(
     tests = [axis_tests(survey, others, *each, notices) for each in zip(axes, columns, strict=True)]
     for column, passed in itertools.chain(*tests):
         held = passed.sum(axis=0)[column.codes[rows]] > 0
-        rows = keep(column.name, column.is_blank()[rows] & ~held)
+        rows = keep(column.name, column.is_blank[rows] & ~held)
     groups = [rows]
     for axis, checks in zip(axes, tests, strict=True):
         groups = [
@@ -160,7 +160,7 @@ def _select(
     _refuse(column, np.isinf(values), "the value is infinite")
     rows = keep(source.column, np.isnan(values[rows]))
     if source.cluster:
-        rows = keep(source.cluster, survey.columns[source.cluster].is_blank()[rows])
+        rows = keep(source.cluster, survey.columns[source.cluster].is_blank[rows])
     weights[rows] = 1
     if source.survey_weight:
         column = survey.columns[source.survey_weight]
