@@ -1,4 +1,4 @@
-"""One transition beside the paper's own algorithm, and the cost of derivatives and of horizon."""
+"""One transition beside the paper's own algorithm, and the cost of what is added to it."""
 
 import functools
 from typing import Any
@@ -45,6 +45,9 @@ def run(quick: bool) -> list[Measurement]:
     gradient = measure(jax.value_and_grad(lambda x: job.loss(at(x))), values)
     jacobian = measure(jax.jacfwd(lambda x: (job.moments(at(x)),) * 2, has_aux=True), values)
 
+    medicare = hmjax.load("health-prices-medicare")
+    insured = measure(lambda p: medicare.model.solve(p), medicare.parameters)
+
     points, error = coarsest_grid(parameters, whole.result)
     paper = timed(
         lambda: baseline.transition(parameters, points, BROYDEN_TOLERANCE), 1 if quick else 5
@@ -52,6 +55,8 @@ def run(quick: bool) -> list[Measurement]:
     measurements = [
         Measurement("one transition, with every series", 1e3 * whole.best, "ms"),
         Measurement("one transition: compilation", whole.first, "s"),
+        Measurement("one transition with insurance", 1e3 * insured.best, "ms"),
+        Measurement("with insurance over without", insured.best / whole.best, "x", at_most=1.5),
         Measurement("the paper's algorithm in NumPy", 1e3 * paper.best, "ms"),
         Measurement("the paper's algorithm: asset levels", points),
         Measurement("the paper's algorithm: largest error", error, at_most=ACCURACY),

@@ -2,6 +2,7 @@
 
 Policies come from an endogenous grid, and Broyden's method finds each period's vector of prices,
 transfers and dividends. It shares no code with the model, so the tests also use it as a check.
+Public insurance, which the paper lacks, adds its tax to that vector.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import broyden1
 
-AGES, WORKING_AGES = 16, 9
+AGES, WORKING_AGES, PERIODS = 16, 9, 21
 WORKS = np.arange(AGES) < WORKING_AGES
 MOST_SAVINGS = 12.0  # in wages
 
@@ -23,17 +24,18 @@ class Prices(NamedTuple):
     p: float
     bequest: float
     pension: float
+    health_tax: float
     dividends: np.ndarray
 
     def pack(self) -> np.ndarray:
         """Logs and multiples of the wage, so that all unknowns are of one size."""
         transfers = np.r_[self.bequest, self.pension, self.dividends] / self.w
-        return np.r_[np.log([self.r, self.w, self.p]), transfers]
+        return np.r_[np.log([self.r, self.w, self.p]), self.health_tax, transfers]
 
     @classmethod
     def unpack(cls, vector: np.ndarray) -> "Prices":
         r, w, p = np.exp(vector[:3])
-        return cls(r, w, p, w * vector[3], w * vector[4], w * vector[5:])
+        return cls(r, w, p, w * vector[4], w * vector[5], vector[3], w * vector[6:])
 
 
 class Choices(NamedTuple):
@@ -62,12 +64,13 @@ class Year:
         self.safe = 1 - m.accidental[min(t, len(m.accidental) - 1)]
         zeta = m.zeta_1950 * (1 + m.g_zeta) ** t
         self.frailty = 1 / (m.z * (1 + m.g_z) ** t * np.exp(m.log_phi) * zeta**m.theta)
+        self.tau, self.cover = m.pension_tax[t], m.cover[t] * ~WORKS
         self.grid = MOST_SAVINGS * np.linspace(0, 1, self.points) ** 2
         self.thrift = np.linspace(0.2, 1, self.points // 2, endpoint=False)
 
     def income(self, q: Prices) -> np.ndarray:
         m = self.m
-        pay = np.where(WORKS, q.w * m.efficiency * (1 - m.tau), q.pension)
+        pay = np.where(WORKS, q.w * m.efficiency * (1 - self.tau - q.health_tax), q.pension)
         return pay + (1 + q.r - m.delta) * q.bequest + q.dividends
 
     def policies(self, q: Prices) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -83,11 +86,12 @@ class Year:
         policies = []
         for j in reversed(range(AGES - 1)):
             theta, frailty, safe = m.theta[j], self.frailty[j], self.safe[j]
+            price = q.p * (1 - self.cover[j])
             alive = next_value > 0  # elsewhere the health condition has no root
             a, next_c, V = grid[alive], next_c[alive], next_value[alive]
 
             # s'(h) V = p s(h) R u'(c'), by Newton's method in log h.
-            gain = theta * frailty * V * next_c**m.gamma / (q.p * R * m.xi)
+            gain = theta * frailty * V * next_c**m.gamma / (price * R * m.xi)
             log_h = np.log(gain / safe) / (1 + theta)
             for _ in range(30):
                 term = frailty * np.exp(log_h)
@@ -104,7 +108,7 @@ class Year:
                 a = np.concatenate([np.zeros_like(self.thrift), a])
                 V = np.concatenate([np.full_like(self.thrift, V[0]), V])
             value = utility(c) + m.beta * (safe - frailty * h**-theta) * V
-            cash = c + q.p * h + a
+            cash = c + price * h + a
             if not alive[0]:  # the grid folds where life is barely worth living
                 kept = slice(int(np.argmin(cash)), None)
                 cash, c, h, a, value = cash[kept], c[kept], h[kept], a[kept], value[kept]
@@ -129,7 +133,7 @@ class Year:
             population = np.cumprod(np.r_[self.entrants(), survival[:-1] / (1 + m.g_N0)])
         else:
             population = np.r_[self.entrants(), (inherited.population * inherited.survival)[:-1]]
-        c = income + R * assets - q.p * h - savings
+        c = income + R * assets - q.p * (1 - self.cover) * h - savings
         return Choices(population, assets, c, h, savings, survival)
 
     def entrants(self) -> float:
@@ -170,7 +174,8 @@ class Year:
             "capital": K,
             "health_labor_share": 1 - L_c / L,
         }
-        return Prices(r, w, p, bequest, m.tau * w * L / N[~WORKS].sum(), dividends), now, series
+        pension, tax = self.tau * w * L / N[~WORKS].sum(), p * N @ (self.cover * now.h) / (w * L)
+        return Prices(r, w, p, bequest, pension, tax, dividends), now, series
 
 
 def _fixed_point(
@@ -189,16 +194,19 @@ def _fixed_point(
     return latest[0]
 
 
-def transition(
-    parameters: Any, points: int, tolerance: float, periods: int = 21
-) -> dict[str, np.ndarray]:
+def transition(parameters: Any, points: int, tolerance: float) -> dict[str, np.ndarray]:
     """The paths under the model's default options, with `points` asset levels."""
     m = SimpleNamespace(**{name: np.asarray(leaf)[()] for name, leaf in vars(parameters).items()})
+    if hasattr(m, "cover"):
+        observed = m.cover_scale * (m.medicare_share + m.medicaid_share)
+        m.cover = np.where(m.cover < 0, observed, m.cover)
+    else:
+        m.pension_tax, m.cover = np.full(PERIODS, m.tau), np.zeros(PERIODS)
     r = 1.35 / m.beta - 1 + m.delta
     w = (1 - m.alpha_c) * (r / m.alpha_c) ** (m.alpha_c / (m.alpha_c - 1))
-    prices = Prices(r, w, m.markup[0] / m.A_h, 0.1 * w, 5 * m.tau * w, np.zeros(AGES))
+    prices = Prices(r, w, m.markup[0] / m.A_h, 0.1 * w, 5 * m.pension_tax[0] * w, 0, np.zeros(AGES))
     choices, rows = None, []
-    for t in range(periods):
+    for t in range(PERIODS):
         prices, choices, series = _fixed_point(Year(m, t, points), prices, choices, tolerance)
         rows.append(series)
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}

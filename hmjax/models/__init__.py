@@ -12,6 +12,9 @@ class Entry(NamedTuple):
 
 REGISTRY = {
     "health-prices": Entry("HealthPrices", "Why health prices rose: two-sector OLG, 1950-2050"),
+    "health-prices-medicare": Entry(
+        "HealthPricesMedicare", "The same, with pensions and public cover from 65", "health-prices"
+    ),
     "health-rbc": Entry("HealthRBC", "Business cycles with health capital, simulated moments"),
     "longevity-gap": Entry("LongevityGap", "Life expectancy by skill, with perfect foresight"),
     "medical-expansion": Entry("MedicalExpansion", "Two centuries of medicine and growth"),

@@ -9,9 +9,12 @@ AGES = 16
 def best_plan(parameters, solution, t, j, cash, last=AGES - 1):
     """Value, consumption, health care and savings at age j, for a life that ends at `last`."""
     p = {name: np.asarray(leaf) for name, leaf in vars(parameters).items()}
-    now = {name: np.asarray(solution[name][t]) for name in solution.order}
+    dated = [name for name, each in solution.series.items() if each.values.shape[:1] == (21,)]
+    now = {name: np.asarray(solution[name][t]) for name in dated}
+    tax = p["tau"] if "tau" in p else p["pension_tax"][t] + now["health_tax"]
+    price = now["price_level"] * (1 - now.get("cover", 0) * (np.arange(j, last) >= 9))
     R = 1 + now["rental_rate"] - p["delta"]
-    pay = np.where(np.arange(AGES) < 9, now["wage"] * p["efficiency"] * (1 - p["tau"]), 0)
+    pay = np.where(np.arange(AGES) < 9, now["wage"] * p["efficiency"] * (1 - tax), 0)
     pay[9:] = now["pension"]
     dividends = (now["assets"] + now["bequest"]) / now["capital"] * now["profit"]
     income = np.r_[cash, (pay + R * now["bequest"] + dividends)[j + 1 : last + 1]]
@@ -23,7 +26,7 @@ def best_plan(parameters, solution, t, j, cash, last=AGES - 1):
     def plans(x):
         """Each row of x holds log health care, then savings, by age."""
         h, savings, none = np.exp(x[:, :n]), x[:, n:], np.zeros((len(x), 1))
-        spent = np.hstack([now["price_level"] * h + savings, none])
+        spent = np.hstack([price * h + savings, none])
         c = income + R * np.hstack([none, savings]) - spent
         survival = safe - 1 / (level[ages] * h ** p["theta"][ages])
         discount = p["beta"] * np.where(survival.real > 0, survival, 0)
@@ -35,7 +38,7 @@ def best_plan(parameters, solution, t, j, cash, last=AGES - 1):
     def gradient(x):  # by complex steps, which are exact to rounding
         return plans(x + 1e-30j * np.eye(len(x)))[0].imag * 1e30
 
-    x = np.r_[np.log(0.1 * income[:n] / now["price_level"]), np.zeros(n)]
+    x = np.r_[np.log(0.1 * income[:n] / price), np.zeros(n)]
     if n:
         scale = -1 / p["chi"]
         x = minimize(

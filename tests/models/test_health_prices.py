@@ -6,14 +6,19 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import qmc
 
 import hmjax
 from benchmarks import health_prices_baseline
-from tests.conftest import REFERENCE, ROOT
+from tests.conftest import ROOT
+from tests.models.health_prices_common import (
+    assert_goods_market_clears,
+    assert_scenarios_match,
+    reference,
+    solver,
+)
 from tests.models.health_prices_direct import best_plan
 
 FREE = ("gamma", "chi", "beta", "z", "g_z", "g_Ah", "g_N0")
@@ -41,18 +46,7 @@ def job():
 
 @pytest.fixture(scope="module")
 def solve(job):
-    """Solves at changed parameters, cold unless a guess is given."""
-    compiled = jax.jit(lambda parameters, guess: job.model.solve_from(parameters, guess))
-    cold = job.model.first_guess(job.parameters)
-
-    def at(guess=cold, **changes):
-        return compiled(job.parameters.replace(**changes), guess)
-
-    return at
-
-
-def reference(name):
-    return pd.read_csv(REFERENCE / f"health_prices_{name}.csv", index_col=0)
+    return solver(job)
 
 
 def fitted(solution):
@@ -84,16 +78,7 @@ def test_the_borrowing_limit_binds_at_many_ages(solve):
 
 @pytest.mark.parametrize("changes", [{}, *FAR.values()])
 def test_the_goods_market_clears_without_being_imposed(job, solve, changes):
-    solution, p = solve(**changes), job.parameters.replace(**changes)
-    K, L = solution["capital"], solution["population"] @ p.efficiency
-    output = (
-        (1 + p.g_Ac) ** np.arange(21)
-        * (K * (1 - solution["health_capital_share"])) ** p.alpha_c
-        * (L * (1 - solution["health_labor_share"])) ** (1 - p.alpha_c)
-    )
-    investment = K[1:] - (1 - p.delta) * K[:-1]
-    assert_allclose(solution["goods_consumption"][:-1] + investment, output[:-1], rtol=1e-11)
-    assert_allclose(solution["investment"][:-1], investment, rtol=1e-11)
+    assert_goods_market_clears(job.parameters.replace(**changes), solve(**changes))
 
 
 @pytest.mark.parametrize("changes", [{}, FAR["borrowing limit"]])
@@ -230,24 +215,15 @@ def test_an_infeasible_member_leaves_the_others_values_and_gradients_exact(job, 
 
 def test_the_papers_calibration_and_its_counterfactuals():
     job = hmjax.load(ROOT / "configs" / "health_prices_2023.toml", options={"horizon": 23})
-    solve = jax.jit(lambda parameters: job.model.solve(parameters))
-    baseline = solve(job.parameters)
+    solve = solver(job)
+    baseline = solve()
     assert baseline.series["gdp"].axes[0].labels[-1] == 2060
     for name, expected in reference("2023_paths").items():
         assert_allclose(baseline[name][:21], expected, rtol=1e-7, err_msg=name)
 
-    table = reference("2023_counterfactuals").fillna({"frozen": ""})
-    scenarios = job.model.scenarios()
-    assert [each.columns["row"] for each in scenarios] == list(table.index)
-    for scenario, (_, row) in zip(scenarios, table.iterrows(), strict=True):
-        solution = solve(scenario.change(job.parameters))
-        assert solution.failure() is None
-        assert scenario.columns["frozen"] == row["frozen"]
-        outcomes = job.model.outcomes(solution, baseline)
-        for name, expected in row.drop("frozen").items():
-            assert_allclose(outcomes[name], expected, atol=1e-6, err_msg=f"{scenario.name} {name}")
+    assert_scenarios_match(job, solve, "2023_counterfactuals")
 
-    printed = solve(job.parameters.replace(chi=166.549))
+    printed = solve(chi=166.549)
     assert "not worth living" in printed.failure()
     assert "year 1950, age 25" in printed.failure()
     assert all(np.isfinite(printed[name]).all() for name in printed.order)

@@ -40,10 +40,45 @@ CHARTS = (
     ),
 )
 
-NOTES = (
+INSURANCE_CHARTS = (
+    Chart(
+        "insurance",
+        "Public insurance",
+        (
+            Panel(("cover", "covered_share"), "Cover, and its share of all spending"),
+            Panel(("pension_tax", "health_tax"), "Taxes on wages"),
+            Panel(("out_of_pocket",), at=(1960, 1990, 2015)),
+            Panel(("spending_young_old",)),
+        ),
+        "The data on public spending are not fitted. They include Medicaid's members under 65, "
+        "whom the model does not cover.",
+    ),
+    Chart(
+        "cohorts",
+        "Welfare by cohort",
+        (Panel(("lifetime_utility",)), Panel(("welfare_weight",))),
+        "A cohort is named by the year in which it is 20 to 24. Before 1950 it lives in the "
+        "steady state, and after the last year it follows the plan that it then has.",
+    ),
+)
+
+COST_OF_FIT = (
     "The built-in job's fit has a cost. It needs a curvature (gamma) near 4, against the paper's "
     "2, and a rental rate of 0.74 to 0.98 per five years from 1960 to 2015: an interest rate of "
-    "9% to 12% a year, against the paper's 6%.",
+    "9% to 12% a year, against the paper's 6%."
+)
+PRICE_BLIND = (
+    "These households do not optimise: they pay the price of health care but leave it out when "
+    "they choose how much to buy. That reading of the paper is inferred. It serves to reproduce "
+    "its Table 2, and not to judge policy or welfare."
+)
+INSURANCE_NOTES = (
+    "The built-in job fixes gamma, alpha_c, delta and g_Ac at conventional values. Bands leave "
+    "out any doubt about them.",
+    "Households face no risk in their health costs, so welfare counts the transfers and the "
+    "distortions of public cover, but not its value as insurance.",
+)
+NOTES = (
     "Households expect each period's prices and health technology to last, so nobody foresees a "
     "change of policy or of mark-ups.",
     "Only chi / xi affects choices, so at most one of the two can be estimated.",

@@ -3,38 +3,21 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from hmjax.model import Axis, Check
-from hmjax.models.health_prices.equilibrium import (
-    AGES,
-    COHORT,
-    IS_PRESENT,
-    PLANNED_AGE,
-    Record,
-    Transition,
-)
+from hmjax.models.health_prices.cells import CELLS_BY_AGE, IS_PRESENT, PLANNED_AGE
 from hmjax.models.health_prices.household import LEAST_SURVIVAL
-from hmjax.models.health_prices.parameters import AGE, HealthPricesParameters
+from hmjax.models.health_prices.parameters import AGE, AGES, HealthPricesParameters
 from hmjax.models.health_prices.series import utility_unit
 from hmjax.models.health_prices.solver import TOLERANCE
+from hmjax.models.health_prices.transition import Record, Transition
 
-STEADY_STATE_EQUATION = Axis(
-    "equation", ["health market", "capital", "pensions", "bequests", "household"]
-)
+STEADY_STATE_MARKETS = ("health market", "capital", "pensions", "bequests", "insurance")
 AMPLE_SURVIVAL = 0.3
 AMPLE_VALUE = 0.5  # of chi
 NO_CONVERGENCE = "There may be no equilibrium. Move the parameters towards values that solve."
-
-# For each age, its cell in the plan of every cohort; those too old for it repeat the entrants'.
-_CELLS_BY_AGE = np.array(
-    [
-        [np.flatnonzero((age == PLANNED_AGE) & (cohort * (cohort <= age) == COHORT))[0]
-         for cohort in AGES]
-        for age in AGES
-    ]
-)  # fmt: skip
+HIGH_COVER = " High public cover can cause this, through its tax: lower cover or cover_scale."
 
 
 class Faults(NamedTuple):
@@ -65,22 +48,32 @@ def _faults(p: HealthPricesParameters, transition: Transition) -> Array:
         giving_up=jnp.where(ends, 0.0, unit * (last_fling - life.value)),
     )
     flat = jnp.stack(cells).reshape(len(cells), len(unit), -1)
-    return jnp.max(flat[..., _CELLS_BY_AGE], axis=-1, initial=0.0)
+    return jnp.max(flat[..., CELLS_BY_AGE], axis=-1, initial=0.0)
+
+
+def _reached(transition: Transition, faults: Faults) -> Array:
+    """The years up to the first that fails. Later ones mean nothing."""
+    records = transition.records
+    no_maximum = faults.curvature if records.outlook.optimises else 0.0
+    failed = jnp.any(faults.value + faults.survival + no_maximum != 0, axis=1)
+    failed |= (records.labor_share > 1) | ~transition.periods.converged
+    failed |= ~transition.steady_state.converged
+    if records.health_tax is not None:
+        failed |= records.drivers.pension_tax + records.health_tax > 1
+    t = jnp.arange(len(failed))
+    return t <= jnp.min(jnp.where(failed, t, len(failed)))
 
 
 def checks(p: HealthPricesParameters, transition: Transition, year: Axis) -> tuple[Check, ...]:
-    """From cause to symptom. Years after the first that fails are left out: they mean nothing."""
+    """From cause to symptom, in the years that are reached."""
     p, transition = lax.stop_gradient((p, transition))
-    stacked, labor_share = _faults(p, transition), transition.records.labor_share
-    faults = Faults(*stacked)
-    unsound = jnp.any(faults.value + faults.survival + faults.curvature != 0, axis=1)
-    failed = unsound | (labor_share > 1) | ~transition.periods.converged
-    failed |= ~transition.steady_state.converged
-    t = jnp.arange(len(year))
-    reached = t <= jnp.min(jnp.where(failed, t, len(year)))
+    records, stacked = transition.records, _faults(p, transition)
+    reached = _reached(transition, Faults(*stacked))
     faults = Faults(*jnp.where(reached[:, None], stacked, 0.0))
-
-    steady = transition.steady_state.system.misses
+    markets = jnp.where(reached[:, None], transition.periods.system.misses.aggregates, 0.0)
+    steady, labor_share = transition.steady_state.system.misses, records.labor_share
+    taxes, budget = _insurance(records, reached, markets, year)
+    or_cover = HIGH_COVER if taxes else ""
     return (
         Check(
             "Utility is undefined at gamma = 1",
@@ -88,13 +81,14 @@ def checks(p: HealthPricesParameters, transition: Transition, year: Axis) -> tup
             tolerance=0,
             remedy="Choose another gamma.",
         ),
+        *taxes,
         Check(
             "Life is not worth living, as its value falls below that of death,",
             -faults.value,
             year,
             AGE,
             tolerance=0,
-            remedy="Nobody would pay to reach that age. Raise chi, or lower xi.",
+            remedy="Nobody would pay to reach that age. Raise chi, or lower xi." + or_cover,
         ),
         Check(
             "The health care that households choose leaves no chance of survival",
@@ -109,14 +103,14 @@ def checks(p: HealthPricesParameters, transition: Transition, year: Axis) -> tup
             jnp.where(reached & (labor_share > 1), labor_share - 1, 0.0),
             year,
             tolerance=0,
-            remedy="Lower chi, or raise z or A_h.",
+            remedy="Lower chi, or raise z or A_h." + or_cover,
         ),
         Check(
             "The steady state of 1950 was not found",
             jnp.append(steady.aggregates, jnp.max(jnp.abs(jnp.stack(steady.plan)))),
-            STEADY_STATE_EQUATION,
+            Axis("equation", [*STEADY_STATE_MARKETS[: len(steady.aggregates)], "household"]),
             tolerance=TOLERANCE,
-            remedy=NO_CONVERGENCE,
+            remedy=NO_CONVERGENCE + or_cover,
         ),
         Check(
             "Households' plans miss their budget, health or Euler condition",
@@ -124,15 +118,47 @@ def checks(p: HealthPricesParameters, transition: Transition, year: Axis) -> tup
             year,
             AGE,
             tolerance=TOLERANCE,
-            remedy=NO_CONVERGENCE,
+            remedy=NO_CONVERGENCE + or_cover,
         ),
         Check(
             "The health market does not clear",
-            jnp.where(reached, transition.periods.system.misses.aggregates[:, 0], 0.0),
+            markets[:, 0],
             year,
             tolerance=TOLERANCE,
-            remedy=NO_CONVERGENCE,
+            remedy=NO_CONVERGENCE + or_cover,
         ),
+        *budget,
+        *(_optimality(faults, year) if records.outlook.optimises else ()),
+    )
+
+
+def _insurance(
+    records: Record, reached: Array, markets: Array, year: Axis
+) -> tuple[list[Check], list[Check]]:
+    """Whether insurance can be paid for, a cause of failure; and whether it is, a symptom."""
+    if records.health_tax is None:
+        return [], []
+    excess = records.drivers.pension_tax + records.health_tax - 1
+    taxes = Check(
+        "Pensions and public cover need more than all wages",
+        jnp.where(reached & (excess > 0), excess, 0.0),
+        year,
+        tolerance=0,
+        remedy="Lower cover, cover_scale or pension_tax.",
+    )
+    budget = Check(
+        "The health tax does not pay for public cover",
+        markets[:, 1],
+        year,
+        tolerance=TOLERANCE,
+        remedy=NO_CONVERGENCE + HIGH_COVER,
+    )
+    return [taxes], [budget]
+
+
+def _optimality(faults: Faults, year: Axis) -> tuple[Check, ...]:
+    """Whether the plans are the best. Price-blind households' plans are not meant to be."""
+    return (
         Check(
             "A plan meets the first-order conditions but is no maximum",
             faults.curvature,

@@ -1,45 +1,23 @@
-"""The 1950 steady state and the transition that starts from it (sections 3.4 to 3.6)."""
+"""The markets of the 1950 steady state, and those of one later period (sections 3.4 to 3.6)."""
 
+from functools import partial
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from hmjax.models.health_prices import household
+from hmjax.models.health_prices.cells import IS_PRESENT, PLANNED_AGE, spread
 from hmjax.models.health_prices.drivers import Drivers
 from hmjax.models.health_prices.firms import Production, health_sales, produce
-from hmjax.models.health_prices.household import Life, Outlook, Plan, preceding
-from hmjax.models.health_prices.parameters import AGE, WORKING_AGES, HealthPricesParameters
-from hmjax.models.health_prices.solver import (
-    Economy,
-    Point,
-    Search,
-    differentiable,
-    search,
-)
+from hmjax.models.health_prices.household import Life, Outlook, preceding
+from hmjax.models.health_prices.parameters import AGES, WORKS, HealthPricesParameters
+from hmjax.models.health_prices.solver import Economy, Point
 from hmjax.numerics.life_table import survivorship
 
-STEADY_STATE_STEPS = 40
-PERIOD_STEPS = 30
-LARGEST_TREND = 0.2
-
-AGES = np.arange(len(AGE))
-WORKS = AGES < WORKING_AGES
-
-# Every cohort plans the rest of its life. Pairing the longest plan with the shortest, and so on,
-# fills a rectangle of 17 by 8 with no idle cell. These give each cell's cohort and planned age.
-_PAIRS = [(young, AGES[-1] - young) for young in AGES[: len(AGES) // 2]]
-COHORT = np.array([[k for k in pair for _ in AGES[k:]] for pair in _PAIRS]).T
-PLANNED_AGE = np.array([[j for k in pair for j in AGES[k:]] for pair in _PAIRS]).T
-IS_PRESENT = PLANNED_AGE == COHORT
-_PRESENT = np.flatnonzero(IS_PRESENT)[np.argsort(COHORT[IS_PRESENT])]
-
-
-def present(cells: Array) -> Array:
-    """By age, the first step of each cohort's plan: the only one that is carried out."""
-    return cells.reshape(*cells.shape[:-2], -1)[..., _PRESENT]
+STEADY_STATE_ONLY = slice(1, 4)  # of its aggregates; a later period inherits these
 
 
 class State(NamedTuple):
@@ -69,16 +47,43 @@ def next_state(population: Array, survival: Array, savings: Array, entrants: Arr
     return State(living, preceding(savings), estates / jnp.sum(living))
 
 
-def earnings(p: HealthPricesParameters, labor_per_retiree: Array) -> Array:
-    """By age, pay after tax or the pension (eq. 22), in wages."""
-    return jnp.where(WORKS, (1 - p.tau) * p.efficiency, p.tau * labor_per_retiree)
+def health_tax(drivers: Drivers, aggregates: Array) -> Array | None:
+    """The tax on wages that pays for insurance: the last aggregate, where there is any."""
+    return None if drivers.copay is None else aggregates[-1]
 
 
-@jax.jit
+def earnings(
+    p: HealthPricesParameters, drivers: Drivers, aggregates: Array, labor_per_retiree: Array
+) -> Array:
+    """By age, pay after taxes or the pension (eq. 22), in wages."""
+    kept = 1 - drivers.pension_tax
+    if (tax := health_tax(drivers, aggregates)) is not None:
+        kept -= tax
+    return jnp.where(WORKS, kept * p.efficiency, drivers.pension_tax * labor_per_retiree)
+
+
+def health_demand(
+    out_of_pocket: Array, copay: Array | None, tax_base: Array, aggregates: Array
+) -> tuple[Array, list[Array]]:
+    """All health spending; and, if there is insurance, its deficit as a share of the wage bill."""
+    if copay is None:
+        return jnp.sum(out_of_pocket), []
+    demand = jnp.sum(out_of_pocket / copay)
+    return demand, [jnp.sum(out_of_pocket * (1 / copay - 1)) / tax_base - aggregates[-1]]
+
+
+@partial(jax.jit, static_argnames="price_blind")
 def outlook_by_age(
-    p: HealthPricesParameters, drivers: Drivers, prices: Production, income: Array
+    p: HealthPricesParameters,
+    drivers: Drivers,
+    prices: Production,
+    income: Array,
+    price_blind: bool,
 ) -> Outlook:
-    """Households expect this period's prices and health technology to last."""
+    """Households expect this period's prices, cover, taxes and health technology to last."""
+    log_price = prices.log_price  # as households pay it
+    if drivers.copay is not None:
+        log_price += jnp.log(drivers.copay)
     R = 1 + prices.rental_rate - p.delta
     return Outlook(
         gamma=p.gamma,
@@ -89,8 +94,9 @@ def outlook_by_age(
         income=income,
         theta=p.theta,
         accidental=drivers.accidental,
-        log_frailty=drivers.log_frailty + p.theta * (prices.log_price - prices.log_wage),
+        log_frailty=drivers.log_frailty + p.theta * (log_price - prices.log_wage),
         last=jnp.asarray(AGES[-1] == AGES),
+        felt_cost=jnp.exp(-log_price) if price_blind else None,
     )
 
 
@@ -98,11 +104,12 @@ class SteadyState(Economy):
     """Entrants grow at g_N0 and all else stays, so every cohort follows the one plan.
 
     The aggregates are the logs of health care's share of labour, of capital per unit of labour and
-    of labour per retiree, and the bequest in wages.
+    of labour per retiree, the bequest in wages and, with insurance, the health tax.
     """
 
     p: HealthPricesParameters
     drivers: Drivers
+    price_blind: bool = eqx.field(static=True)
 
     @jax.jit
     def prices(self, aggregates: Array) -> Production:
@@ -111,9 +118,8 @@ class SteadyState(Economy):
     @jax.jit
     def outlook(self, aggregates: Array) -> Outlook:
         prices = self.prices(aggregates)
-        outlook = outlook_by_age(
-            self.p, self.drivers, prices, earnings(self.p, jnp.exp(aggregates[2]))
-        )
+        pay = earnings(self.p, self.drivers, aggregates, jnp.exp(aggregates[2]))
+        outlook = outlook_by_age(self.p, self.drivers, prices, pay, self.price_blind)
         # Dividends follow wealth, although households take them as lump sums.
         payoff = outlook.R + prices.dividend_yield
         return outlook._replace(payoff=payoff, income=outlook.income + payoff * aggregates[3])
@@ -131,7 +137,8 @@ class SteadyState(Economy):
         share, capital_per_labor, labor_per_retiree = jnp.exp(point.aggregates[:3])
         state, life = self.state(point)
         L = labor(self.p, state.population)
-        demand = jnp.sum(state.population * life.spending)
+        paid = state.population * life.spending
+        demand, deficit = health_demand(paid, self.drivers.copay, L, point.aggregates)
         wage = jnp.exp(self.prices(point.aggregates).log_wage)
         return jnp.stack(
             [
@@ -139,15 +146,17 @@ class SteadyState(Economy):
                 capital(state) / (capital_per_labor * L) - 1,
                 jnp.log(L / retirees(state.population) / labor_per_retiree),
                 state.bequest / wage - point.aggregates[3],
+                *deficit,
             ]
         )
 
 
 class Period(Economy):
-    """One period. Its only aggregate is the log of health care's share of labour."""
+    """One period, in the log of health care's share of labour and, with insurance, its tax."""
 
     p: HealthPricesParameters
     drivers: Drivers
+    price_blind: bool = eqx.field(static=True)
     state: State
 
     @jax.jit
@@ -161,105 +170,24 @@ class Period(Economy):
         population, assets, bequest = self.state
         prices = self.prices(aggregates)
         per_wage = jnp.exp(-prices.log_wage)
-        pay = earnings(self.p, labor(self.p, population) / retirees(population))
-        outlook = outlook_by_age(self.p, self.drivers, prices, pay)
+        labor_per_retiree = labor(self.p, population) / retirees(population)
+        pay = earnings(self.p, self.drivers, aggregates, labor_per_retiree)
+        outlook = outlook_by_age(self.p, self.drivers, prices, pay, self.price_blind)
         unearned = outlook.R * bequest + prices.dividend_yield * (assets + bequest)
         return outlook._replace(income=pay + unearned * per_wage), outlook.R * assets * per_wage
 
     @jax.jit
     def outlook(self, aggregates: Array) -> Outlook:
         by_age, wealth = self.outlook_by_age(aggregates)
-        outlook = jax.tree.map(lambda each: each[PLANNED_AGE] if each.ndim else each, by_age)
+        outlook = jax.tree.map(spread, by_age)
         return outlook._replace(income=outlook.income + IS_PRESENT * wealth[PLANNED_AGE])
 
     @jax.jit
     def excess(self, point: Point) -> Array:
         population = self.state.population
         buyers = population[PLANNED_AGE] * (IS_PRESENT & (AGES[-1] > PLANNED_AGE))
-        demand = jnp.sum(buyers * jnp.exp(point.plan.log_spending))
-        capacity = health_sales(self.p, self.drivers, labor(self.p, population))
-        return jnp.log(demand / capacity) - point.aggregates
-
-
-class Guess(NamedTuple):
-    """The steady state, and how the unknowns of each period differ from the last period's."""
-
-    steady_state: Point
-    changes: Point
-
-
-class Record(NamedTuple):
-    """What happens in one period, or in all along a first axis."""
-
-    state: State
-    prices: Production
-    labor_share: Array  # of health care
-    outlook: Outlook  # by age
-    life: Life  # by age, in the household's units
-
-
-class Transition(NamedTuple):
-    records: Record
-    steady_state: Search
-    periods: Search
-    guess: Guess
-
-
-class Carried(NamedTuple):
-    """What one period hands to the next."""
-
-    state: State
-    point: Point
-    surprise: Point  # how much more the unknowns moved than the guess foretold
-    solved: Array
-
-
-def _trend(change: Array, expected: Array) -> Array:
-    """A surprise is expected to repeat, as far as it is small enough to be a trend."""
-    return jnp.clip(change - expected, -LARGEST_TREND, LARGEST_TREND)
-
-
-def cold_guess(periods: int) -> Guess:
-    savings = np.interp(AGES, [0, 2, WORKING_AGES - 1, AGES[-1]], [0, 0, 1.5, 0])
-    plan = Plan(jnp.zeros(len(AGES)), jnp.asarray(-2.0 * (AGES[-1] > AGES)), jnp.asarray(savings))
-    unchanged = jnp.zeros((periods, *COHORT.shape))
-    return Guess(
-        Point(plan, jnp.array([np.log(0.1), np.log(0.5), np.log(4.0), 0.05])),
-        Point(Plan(unchanged, unchanged, unchanged), jnp.zeros((periods, 1))),
-    )
-
-
-def solve_transition(p: HealthPricesParameters, paths: Drivers, guess: Guess) -> Transition:
-    """Solve each period in turn. After one that fails, the rest get one step each."""
-    economy = SteadyState(p, jax.tree.map(lambda path: path[0], paths))
-    steady = search(economy, guess.steady_state, STEADY_STATE_STEPS)
-    first_state, _ = economy.state(differentiable(economy, steady))
-
-    def advance(
-        carried: Carried, given: tuple[Drivers, Array, Point]
-    ) -> tuple[Carried, tuple[Record, Search, Point]]:
-        state, previous, surprise, solved = carried
-        drivers, next_entrants, expected = given
-        period = Period(p, drivers, state)
-        start = jax.tree.map(lambda *terms: sum(terms), previous, expected, surprise)
-        found = search(period, start, jnp.where(solved, PERIOD_STEPS, 1))
-        point = differentiable(period, found)
-
-        outlook, _ = period.outlook_by_age(point.aggregates)
-        life = household.live(outlook, jax.tree.map(present, point.plan))
-        prices = period.prices(point.aggregates)
-        savings = life.savings * jnp.exp(prices.log_wage)
-        following = next_state(state.population, life.survival, savings, next_entrants)
-        record = Record(state, prices, jnp.exp(point.aggregates[0]), outlook, life)
-        change = jax.tree.map(jnp.subtract, found.point, previous)
-        surprise = jax.tree.map(_trend, change, expected)
-        carried = Carried(following, found.point, surprise, solved & found.converged)
-        return carried, (record, found, change)
-
-    plans = jax.tree.map(lambda by_age: by_age[PLANNED_AGE], steady.point.plan)
-    point = Point(plans, steady.point.aggregates[:1])
-    first = Carried(first_state, point, jax.tree.map(jnp.zeros_like, point), steady.converged)
-    given = (paths, jnp.roll(paths.entrants, -1), guess.changes)
-    _, results = lax.scan(advance, first, given)
-    records, periods, changes = results
-    return Transition(records, steady, periods, Guess(steady.point, changes))
+        paid, L = buyers * jnp.exp(point.plan.log_spending), labor(self.p, population)
+        copay = jax.tree.map(spread, self.drivers.copay)
+        demand, deficit = health_demand(paid, copay, L, point.aggregates)
+        capacity = health_sales(self.p, self.drivers, L)
+        return jnp.stack([jnp.log(demand / capacity) - point.aggregates[0], *deficit])

@@ -25,13 +25,18 @@ class Outlook(NamedTuple):
     income: Array  # all cash but the payoff of savings made within the plan
     theta: Array
     accidental: Array
-    log_frailty: Array  # non-accidental mortality when one wage is spent on health
+    log_frailty: Array  # non-accidental mortality when it spends one wage on health
     last: Array  # whether life ends at this age
+    felt_cost: Array | None  # of a unit spent on health, to the price-blind; None for all others
+
+    @property
+    def optimises(self) -> bool:
+        return self.felt_cost is None
 
 
 class Plan(NamedTuple):
     log_consumption: Array
-    log_spending: Array  # on health; zero, and unused, at a last age
+    log_spending: Array  # on health, out of pocket; zero, and unused, at a last age
     savings: Array
 
 
@@ -44,7 +49,7 @@ class Life(NamedTuple):
     mortality: Array  # non-accidental
     survival: Array
     marginal_utility: Array
-    worth: Array  # the value of the next age at which this health spending would be best
+    worth: Array  # the value of the next age at which this health spending would be chosen
     value: Array
 
 
@@ -64,7 +69,8 @@ def live(o: Outlook, plan: Plan) -> Life:
     spending = jnp.where(o.last, 0.0, jnp.exp(plan.log_spending))
     mortality = jnp.exp(o.log_frailty - o.theta * plan.log_spending)
     survival = jnp.where(o.last, 0.0, jnp.maximum(1 - o.accidental - mortality, LEAST_SURVIVAL))
-    worth = spending * marginal_utility / (o.beta * o.theta * mortality)
+    cost = spending if o.felt_cost is None else spending * o.felt_cost
+    worth = cost * marginal_utility / (o.beta * o.theta * mortality)
     value = utility + o.beta * survival * worth
     return Life(c, spending, plan.savings, mortality, survival, marginal_utility, worth, value)
 
@@ -88,7 +94,7 @@ def is_comparable(life: Life) -> Array:
 
 @jax.jit
 def conditions(o: Outlook, plan: Plan) -> Plan:
-    """The misses of the budget, health and Euler conditions; all are zero at a best plan.
+    """The misses of the budget, health and Euler conditions; all are zero at the chosen plan.
 
     The health condition sets `worth` to the next age's value, which makes `value` Bellman's.
     """

@@ -1,20 +1,20 @@
 """The model of Feldman and Pretnar (2023), as the estimator sees it."""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import jax.numpy as jnp
 from jax import Array
 
-from hmjax.model import Chart, Model, Scenario, Solution, option
+from hmjax.model import Axis, Chart, Model, Scenario, Series, Solution, option
 from hmjax.model.base import Change
 from hmjax.models.health_prices import scenarios
-from hmjax.models.health_prices.charts import CHARTS, NOTES
+from hmjax.models.health_prices.charts import CHARTS, COST_OF_FIT, NOTES, PRICE_BLIND
 from hmjax.models.health_prices.checks import checks, margins
 from hmjax.models.health_prices.drivers import driver_paths
-from hmjax.models.health_prices.equilibrium import Guess, cold_guess, solve_transition
 from hmjax.models.health_prices.parameters import FIRST_YEAR, PERIOD, HealthPricesParameters, years
 from hmjax.models.health_prices.policy import Households
 from hmjax.models.health_prices.series import aggregates, profiles, utility_unit
+from hmjax.models.health_prices.transition import Guess, Record, cold_guess, solve_transition
 
 
 class HealthPrices(Model):
@@ -23,7 +23,7 @@ class HealthPrices(Model):
     parameter_type = HealthPricesParameters
     title = "Health prices, longevity and ageing in the United States"
     charts: ClassVar[tuple[Chart, ...]] = CHARTS
-    notes: ClassVar[tuple[str, ...]] = NOTES
+    own_notes: ClassVar[tuple[str, ...]] = (COST_OF_FIT,)
     batch_size = 8
 
     entrants: Literal["observed", "constant"] = option(
@@ -31,12 +31,23 @@ class HealthPrices(Model):
     )
     phi: Literal["exp", "level"] = option("exp", "whether phi is exp(log_phi), or log_phi itself")
     horizon: int = option(21, "number of five-year periods from 1950", at_least=14, at_most=1000)
+    health_choice: Literal["optimal", "price-blind"] = option(
+        "optimal", "whether households weigh the price of health care when they choose it"
+    )
+
+    @property
+    def price_blind(self) -> bool:
+        return self.health_choice == "price-blind"
+
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*((PRICE_BLIND,) if self.price_blind else self.own_notes), *NOTES)
 
     def solve(self, parameters: HealthPricesParameters) -> Solution:
         return self.solve_from(parameters, self.first_guess(parameters))
 
     def first_guess(self, parameters: HealthPricesParameters) -> Guess:
-        return cold_guess(self.horizon)
+        return cold_guess(self.horizon, insured=parameters.programs()[1] is not None)
 
     def solve_from(self, parameters: HealthPricesParameters, guess: Guess) -> Solution:
         p = parameters
@@ -44,22 +55,27 @@ class HealthPrices(Model):
         log_phi = p.log_phi if self.phi == "exp" else jnp.log(p.log_phi)
         entrants = p.observed_entrants if self.entrants == "observed" else jnp.ones(1)
         paths = driver_paths(p, self.horizon, log_phi, entrants)
-        transition = solve_transition(p, paths, guess)
+        transition = solve_transition(p, paths, self.price_blind, guess)
         records = transition.records
-        units = utility_unit(p, records.prices.log_wage)
+        series, households = self.results(p, records, year)
         return Solution(
-            aggregates(p, records, year) | profiles(p, records, year),
+            series,
             checks(p, transition, year),
-            details=Households(records.outlook, records.prices, units, year),
+            details=households,
             guess=transition.guess,
             margins=margins(records),
         )
+
+    def results(self, p: Any, records: Record, year: Axis) -> tuple[dict[str, Series], Households]:
+        units = utility_unit(p, records.prices.log_wage)
+        households = Households(records.outlook, records.prices, records.drivers.copay, units, year)
+        return aggregates(p, records, year) | profiles(p, records, year), households
 
     def scenarios(self) -> tuple[Scenario, ...]:
         return scenarios.SCENARIOS
 
     def outcomes(self, solution: Solution, baseline: Solution) -> dict[str, Array]:
-        return scenarios.outcomes(solution, baseline)
+        return scenarios.changes(solution, baseline) | scenarios.gdp_growth(solution)
 
     def factors(self) -> dict[str, Change]:
         return dict(scenarios.FACTORS)

@@ -1,5 +1,6 @@
 """The parameters. Rates are per five-year period."""
 
+import numpy as np
 from jax import Array
 
 from hmjax.model import Axis, Parameters, parameter
@@ -7,7 +8,9 @@ from hmjax.model import Axis, Parameters, parameter
 PERIOD = 5  # years
 FIRST_YEAR = 1950
 AGE = Axis("age", range(20, 100, PERIOD))  # each label starts a five-year group
+AGES = np.arange(len(AGE))
 WORKING_AGES = 9
+WORKS = AGES < WORKING_AGES
 
 
 def years(last: int) -> Axis:
@@ -57,3 +60,7 @@ class HealthPricesParameters(Parameters):
         at_least=0,
         below=1,
     )
+
+    def programs(self) -> tuple[Array, Array | None]:
+        """From 1950, the pension tax and public insurance's cover, if there is any."""
+        return self.tau[None], None

@@ -11,11 +11,12 @@ from jax.typing import ArrayLike
 from hmjax.errors import unknown
 from hmjax.model import Axis
 from hmjax.models.health_prices import household
-from hmjax.models.health_prices.equilibrium import AGES
+from hmjax.models.health_prices.drivers import at_full_cost
 from hmjax.models.health_prices.firms import Production
 from hmjax.models.health_prices.household import LEAST_SURVIVAL, Outlook, Plan
-from hmjax.models.health_prices.parameters import AGE
+from hmjax.models.health_prices.parameters import AGE, AGES
 from hmjax.models.health_prices.solver import Economy, Point, differentiable, search
+from hmjax.models.health_prices.welfare import Lives
 
 MAX_STEPS = 100
 
@@ -27,7 +28,7 @@ class Policy(NamedTuple):
     health_care: Array  # in units of care
     savings: Array
     survival: Array
-    value: Array  # never below death's, which is 0
+    value: Array  # of the plan; for one that optimises, never below death's, which is 0
     last_age: Array  # the last that it plans to reach: under 95 if the rest is not worth its cost
 
 
@@ -54,31 +55,37 @@ def _candidate(o: Outlook, age: Array, cash: Array, last: Array) -> tuple[Alone,
     return Alone(o._replace(income=income, last=ends)), Point(plan, jnp.zeros(1))
 
 
-def _best_plan(o: Outlook, age: Array, cash: Array) -> tuple[household.Life, Array]:
-    """A household may give up at any age: it tries each as its last, and takes the best."""
-    problems, starts = jax.vmap(_candidate, (None, None, None, 0))(
-        o, age, cash, jnp.maximum(AGES, age)
-    )
+def _plan(o: Outlook, age: Array, cash: Array) -> tuple[household.Life, Array]:
+    """A household that optimises may give up at any age: it takes the best as its last.
+
+    A price-blind one compares nothing, and follows its conditions to the oldest age.
+    """
+    last_ages = jnp.maximum(AGES if o.optimises else AGES[-1:], age)
+    problems, starts = jax.vmap(_candidate, (None, None, None, 0))(o, age, cash, last_ages)
     found = jax.vmap(search, (0, 0, None))(problems, starts, MAX_STEPS)
     lives = found.system.life
     possible = jnp.all(problems.expected.last | (lives.survival > LEAST_SURVIVAL), axis=1)
-    best = jnp.argmax(jnp.where(found.converged & possible, lives.value[:, age], -jnp.inf))
+    solved = found.converged & possible
+    best = jnp.argmax(jnp.where(solved, lives.value[:, age], -jnp.inf))
     problem, found = jax.tree.map(lambda each: each[best], (problems, found))
     life = household.live(problem.expected, differentiable(problem, found).plan)
-    now = jax.tree.map(lambda each: jnp.where(found.converged, each[age], jnp.nan), life)
-    return now, jnp.maximum(best, age)
+    now = jax.tree.map(lambda each: jnp.where(solved[best], each[age], jnp.nan), life)
+    return now, last_ages[best]
 
 
 @jax.jit
-def _policy(o: Outlook, prices: Production, unit: Array, age: Array, cash: Array) -> Policy:
+def _policy(
+    o: Outlook, prices: Production, copay: Array | None, unit: Array, age: Array, cash: Array
+) -> Policy:
     wage = jnp.exp(prices.log_wage)
-    life, last = jax.vmap(_best_plan, (None, None, 0))(o, age, cash / wage)
+    life, last = jax.vmap(_plan, (None, None, 0))(o, age, cash / wage)
+    spending = at_full_cost(life.spending, None if copay is None else copay[age])
     return Policy(
         consumption=wage * life.consumption,
-        health_care=life.spending * jnp.exp(prices.log_wage - prices.log_price),
+        health_care=spending * jnp.exp(prices.log_wage - prices.log_price),
         savings=wage * life.savings,
         survival=life.survival,
-        value=jnp.maximum(unit * life.value, 0.0),
+        value=jnp.maximum(unit * life.value, 0.0 if o.optimises else -jnp.inf),
         last_age=jnp.array(AGE.labels)[last],
     )
 
@@ -94,16 +101,20 @@ class Households(eqx.Module):
 
     outlooks: Outlook
     prices: Production
+    copay: Array | None
     utility_units: Array
     year: Axis = eqx.field(static=True)
+    lives: Lives | None = None  # what each cohort lived through, where welfare is reported
 
     def policy(self, year: int, age: int, cash: ArrayLike) -> Policy:
-        """The best choices with `cash` on hand, in goods; NaN where cash is not positive.
+        """The choices with `cash` on hand, in goods; NaN where cash is not positive.
 
-        They are solved for, not interpolated, and can be differentiated.
+        They are solved for, not interpolated, and can be differentiated. They are the best ones
+        unless households are price-blind; theirs are also NaN where their conditions have no root.
         """
         t = _position(self.year, year)
-        given = jax.tree.map(lambda path: path[t], (self.outlooks, self.prices, self.utility_units))
+        paths = (self.outlooks, self.prices, self.copay, self.utility_units)
+        given = jax.tree.map(lambda path: path[t], paths)
         cash = jnp.asarray(cash, jnp.float64)
         policy = _policy(*given, _position(AGE, age), cash.ravel())
         return jax.tree.map(lambda each: each.reshape(cash.shape), policy)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from hmjax.model import Scenario, Solution
+from hmjax.models.health_prices.insurance import POLICY_YEARS, MedicareParameters
 from hmjax.models.health_prices.parameters import HealthPricesParameters
 
 FIRST, LAST = 1960, 2015  # the years that changes are measured between
@@ -51,9 +52,24 @@ def freeze_demography(p: HealthPricesParameters) -> HealthPricesParameters:
     )
 
 
+def freeze_insurance(p: MedicareParameters) -> MedicareParameters:
+    """Keep the steady state's pension tax and cover."""
+    paths = ("pension_tax", "medicare_share", "medicaid_share", "cover")
+    return p.replace(**{name: getattr(p, name)[0] for name in paths})
+
+
 SCENARIOS = tuple(
     Scenario(name, partial(freeze, drivers), {"row": row, "frozen": " ".join(drivers)})
     for row, (name, drivers) in ROWS.items()
+)
+
+INSURANCE_SCENARIOS = (
+    Scenario("no public cover", lambda p: p.replace(cover=0.0), {"frozen": "cover"}),
+    Scenario(
+        "pension tax of 1960",
+        lambda p: p.replace(pension_tax=p.pension_tax[POLICY_YEARS.labels.index(FIRST)]),
+        {"frozen": "pension_tax"},
+    ),
 )
 
 # With all five frozen the economy stays in its steady state, so they explain every change in full.
@@ -74,17 +90,22 @@ def _growth(solution: Solution, name: str) -> Array:
     return _change(solution, name) / solution.series[name].at(FIRST)
 
 
-def outcomes(solution: Solution, baseline: Solution) -> dict[str, Array]:
-    """The columns of Table 2, and those of Table 3 that the horizon reaches."""
-    longevity, gdp_growth = solution.series["life_expectancy"], solution.series["gdp_growth"]
-    reached = [year for year in GROWTH_YEARS if year in gdp_growth.axes[0].labels]
+def changes(solution: Solution, baseline: Solution) -> dict[str, Array]:
+    """The columns of Table 2."""
+    longevity = solution.series["life_expectancy"]
     return {
         "price_growth": _growth(solution, "price_level"),
         "life_years_lost": baseline.series["life_expectancy"].at(LAST) - longevity.at(LAST),
         "health_share_change": _change(solution, "health_share"),
         "wapr_growth": _growth(solution, "wapr"),
-        **{f"gdp_growth_{year}": gdp_growth.at(year) for year in reached},
     }
+
+
+def gdp_growth(solution: Solution) -> dict[str, Array]:
+    """The columns of Table 3 that the horizon reaches."""
+    growth = solution.series["gdp_growth"]
+    reached = [year for year in GROWTH_YEARS if year in growth.axes[0].labels]
+    return {f"gdp_growth_{year}": growth.at(year) for year in reached}
 
 
 def decomposed(solution: Solution) -> dict[str, Array]:

@@ -5,8 +5,10 @@ import numpy as np
 from jax import Array
 
 from hmjax.model import Axis, Series
-from hmjax.models.health_prices.equilibrium import WORKS, Record, capital, labor, retirees
-from hmjax.models.health_prices.parameters import AGE, PERIOD, HealthPricesParameters
+from hmjax.models.health_prices.drivers import at_full_cost
+from hmjax.models.health_prices.equilibrium import capital, labor, retirees
+from hmjax.models.health_prices.parameters import AGE, PERIOD, WORKS, HealthPricesParameters
+from hmjax.models.health_prices.transition import Record
 from hmjax.numerics.life_table import life_expectancy
 
 BASE_YEAR = 1960
@@ -24,16 +26,18 @@ def aggregates(p: HealthPricesParameters, record: Record, year: Axis) -> dict[st
     r, w = record.prices.rental_rate, jnp.exp(record.prices.log_wage)
     price = jnp.exp(record.prices.log_price)
     K, L = capital(record.state), labor(p, N)
+    spending = at_full_cost(life.spending, record.drivers.copay)
     C, pH, saved = (
-        w * jnp.sum(N * each, axis=1) for each in (life.consumption, life.spending, life.savings)
+        w * jnp.sum(N * each, axis=1) for each in (life.consumption, spending, life.savings)
     )
+    pension = record.drivers.pension_tax * w * L / retirees(N)
     goods = w * L * (1 - record.labor_share) / (1 - p.alpha_c)
     gdp = goods + pH
     growth = jnp.concatenate([1 + p.g_N0[None], gdp[1:] / gdp[:-1]])
 
     def mean_spending(youngest: int, oldest: int) -> Array:
         group = N * np.isin(AGE.labels, range(youngest, oldest + 1))
-        return jnp.sum(group * life.spending, axis=1) / jnp.sum(group, axis=1)
+        return jnp.sum(group * spending, axis=1) / jnp.sum(group, axis=1)
 
     def path(values: Array, title: str, unit: str, **domain: float) -> Series:
         return Series(values, year, title=title, unit=unit, **domain)
@@ -86,7 +90,7 @@ def aggregates(p: HealthPricesParameters, record: Record, year: Axis) -> dict[st
         "goods_consumption": path(C, "Consumption of goods", GOODS, above=0),
         "investment": path(saved - (1 - p.delta) * K, "Gross investment", GOODS),
         "profit": path(record.prices.dividend_yield * K, "Health-sector profit", GOODS, at_least=0),
-        "pension": path(p.tau * w * L / retirees(N), "Pension per retiree", GOODS, at_least=0),
+        "pension": path(pension, "Pension per retiree", GOODS, at_least=0),
         "bequest": path(record.state.bequest, "Bequest per person", GOODS, at_least=0),
     }
 
@@ -95,7 +99,8 @@ def profiles(p: HealthPricesParameters, record: Record, year: Axis) -> dict[str,
     life, log_wage = record.life, record.prices.log_wage[:, None]
     w = jnp.exp(log_wage)
     cash = life.consumption + life.spending + life.savings
-    care = life.spending * jnp.exp(log_wage - record.prices.log_price[:, None])
+    spending = at_full_cost(life.spending, record.drivers.copay)
+    care = spending * jnp.exp(log_wage - record.prices.log_price[:, None])
 
     def profile(values: Array, title: str, unit: str, **domain: float) -> Series:
         return Series(values, year, AGE, title=title, unit=unit, **domain)
@@ -103,11 +108,39 @@ def profiles(p: HealthPricesParameters, record: Record, year: Axis) -> dict[str,
     return {
         "consumption": profile(w * life.consumption, "Consumption", GOODS, above=0),
         "health_care": profile(care, "Health care", "units of care", at_least=0),
-        "health_spending": profile(w * life.spending, "Health spending", GOODS, at_least=0),
+        "health_spending": profile(w * spending, "Health spending", GOODS, at_least=0),
         "assets": profile(record.state.assets, "Assets at the start of the age", GOODS, at_least=0),
         "savings": profile(w * life.savings, "Assets at the end of the age", GOODS, at_least=0),
         "cash": profile(w * cash, "Cash on hand", GOODS, above=0),
         "survival": profile(life.survival, "Survival", "chance over five years", **SHARE),
         "population": profile(record.state.population, "Population", "1950 entrants", at_least=0),
         "value": profile(life.value * utility_unit(p, log_wage), "Value of life", "utility"),
+    }
+
+
+def insurance(record: Record, year: Axis) -> dict[str, Series]:
+    """What public insurance pays, and who pays for it."""
+    N, copay, own = record.state.population, record.drivers.copay, record.life.spending
+    assert copay is not None
+    w = jnp.exp(record.prices.log_wage)
+    covered = jnp.sum(N * own * (1 / copay - 1), axis=1)
+
+    def share(values: Array | None, title: str, unit: str) -> Series:
+        return Series(values, year, title=title, unit=unit, **SHARE)
+
+    return {
+        "cover": share(1 - copay[:, -1], "Cover from age 65", "share of health spending"),
+        "covered_share": share(
+            covered / jnp.sum(N * own / copay, axis=1),
+            "Paid by public insurance",
+            "share of health spending",
+        ),
+        "pension_tax": share(record.drivers.pension_tax, "Pension tax", "share of wages"),
+        "health_tax": share(record.health_tax, "Health tax", "share of wages"),
+        "public_health_spending": Series(
+            w * covered, year, title="Public health spending", unit=GOODS, at_least=0
+        ),
+        "out_of_pocket": Series(
+            w[:, None] * own, year, AGE, title="Out-of-pocket spending", unit=GOODS, at_least=0
+        ),
     }

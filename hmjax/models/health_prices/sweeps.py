@@ -96,7 +96,8 @@ def _eliminate(
 def sweep(s: Slopes, target: Plan) -> tuple[Plan, Array]:
     """The change of plan that moves the conditions by `target`, and the pivots.
 
-    A plan that meets the conditions is a local maximum where all its pivots are positive.
+    If households optimise, a plan that meets the conditions is a local maximum where all its
+    pivots are positive.
     """
 
     def backward(later: tuple[Affine, Affine], age: tuple[Slopes, Plan]) -> tuple[tuple, tuple]:

@@ -1,0 +1,105 @@
+"""Each cohort's realised lifetime utility, their weighted sum, and consumption equivalents."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from hmjax.model import Axis, Series
+from hmjax.models.health_prices import household
+from hmjax.models.health_prices.cells import CELLS_BY_AGE, spread
+from hmjax.models.health_prices.drivers import held
+from hmjax.models.health_prices.insurance import MedicareParameters
+from hmjax.models.health_prices.parameters import AGES
+from hmjax.models.health_prices.transition import Record
+
+EARLY_COHORTS = len(AGES) - 1  # those past the first age in 1950
+
+
+class Preferences(NamedTuple):
+    gamma: Array
+    chi: Array
+    xi: Array
+    beta: Array
+
+
+class Lives(NamedTuple):
+    """By cohort and age, what its members live through; and how that is valued."""
+
+    log_consumption: Array  # in goods
+    alive: Array  # the chance, at 20, of reaching the age
+    weights: Array  # by cohort, in welfare; they add up to 1
+    preferences: Preferences
+
+
+def _along_cohorts(realised: Array, planned: Array) -> Array:
+    """From values by year and age, and the last year's plans, to values by cohort and age."""
+    last = len(realised) - 1
+    t = np.arange(-EARLY_COHORTS, last + 1)[:, None] + AGES
+    lived = np.maximum(t, 0) * len(AGES) + AGES  # before 1950, in the steady state
+    to_come = realised.size + CELLS_BY_AGE[AGES, AGES - np.maximum(t - last, 0)]
+    return jnp.append(realised, planned)[np.where(t <= last, lived, to_come)]
+
+
+def cohort_lives(p: MedicareParameters, records: Record) -> Lives:
+    """Those who outlive the horizon follow the plans that they have in its last year."""
+    outlook, plans = jax.tree.map(lambda path: path[-1], (records.outlook, records.plans))
+    planned, log_wage = (
+        household.live(jax.tree.map(spread, outlook), plans),
+        records.prices.log_wage,
+    )
+    log_consumption = _along_cohorts(
+        jnp.log(records.life.consumption) + log_wage[:, None], plans.log_consumption + log_wage[-1]
+    )
+    log_survival = jnp.log(_along_cohorts(records.life.survival, planned.survival)[:, :-1])
+    alive = jnp.exp(log_survival @ (AGES[:-1, None] < AGES))
+
+    entrants = records.drivers.entrants
+    sizes = jnp.append(entrants[0] * (1 + p.g_N0) ** np.arange(-EARLY_COHORTS, 0.0), entrants)
+    discount = p.welfare_discount ** np.arange(float(len(sizes)))
+    weights = held(p.cohort_weight, len(sizes)) * sizes * discount
+    preferences = Preferences(p.gamma, p.chi, p.xi, p.beta)
+    return Lives(log_consumption, alive, weights / jnp.sum(weights), preferences)
+
+
+def utilities(lives: Lives, preferences: Preferences) -> tuple[Array, Array]:
+    """By cohort, the two parts of lifetime utility at 20: from being alive, and from consuming."""
+    gamma, chi, xi, beta = preferences
+    discounted = beta ** AGES.astype(float) * lives.alive
+    felicity = xi * jnp.exp((1 - gamma) * lives.log_consumption) / (1 - gamma)
+    return chi * jnp.sum(discounted, axis=1), jnp.sum(discounted * felicity, axis=1)
+
+
+def welfare_series(lives: Lives, cohort: Axis) -> dict[str, Series]:
+    utility = jnp.add(*utilities(lives, lives.preferences))
+    return {
+        "lifetime_utility": Series(
+            utility, cohort, title="Realised lifetime utility", unit="utility at 20"
+        ),
+        "welfare_weight": Series(
+            lives.weights, cohort, title="Weight in welfare", unit="share", at_least=0, at_most=1
+        ),
+        "welfare": Series(lives.weights @ utility, title="Welfare", unit="utility at 20"),
+    }
+
+
+def consumption_equivalents(lives: Lives, baseline: Lives) -> tuple[Array, Array]:
+    """The rise in the baseline's consumption, at every age, that is worth as much as `lives`.
+
+    Returns it by cohort, and the one rise for all that gives the same welfare. Both sides are
+    judged by the baseline's preferences and weights. Utility from consumption is bounded, so
+    no change may be enough: the result is then NaN.
+    """
+    preferences = baseline.preferences
+    living, consuming = utilities(baseline, preferences)
+    new_living, new_consuming = utilities(lives, preferences)
+    gain = (new_living - living) + (new_consuming - consuming)
+
+    def rise(share: Array) -> Array:
+        exists = share > -1
+        log_factor = jnp.log1p(jnp.where(exists, share, 0.0)) / (1 - preferences.gamma)
+        return jnp.where(exists, jnp.expm1(log_factor), jnp.nan)
+
+    return rise(gain / consuming), rise(baseline.weights @ gain / (baseline.weights @ consuming))
