@@ -36,6 +36,36 @@ def last_fall(function: Callable[[Array], tuple[Array, Array]], nodes: Array) ->
     walks down the nodes to a bracket and narrows it by Chandrupatla's method. Both stages share
     one loop, so nested searches compile their function once.
     """
+    new, kept, found = _search(lambda point, _: function(point), nodes, jnp.ones(1), -jnp.inf)
+    return Fall(
+        low=Probe(*jnp.where(new[1] > 0, new, kept)),
+        high=Probe(*jnp.where(found & (new[1] > 0), kept, new)),
+        found=found,
+    )
+
+
+def first_rise(
+    function: Callable[[Array, Array], tuple[Array, Array]],
+    nodes: Array,
+    guess: Array,
+    tolerance: float,
+) -> tuple[Probe, Array]:
+    """Where a costly function first turns positive along `nodes`, and whether it does.
+
+    `function` maps a number and a guess of its by-product, a vector, to its value and that vector.
+    Later guesses are interpolated across the bracket. A value within `tolerance` ends the search.
+    """
+    new, _, found = _search(function, nodes[::-1], guess, tolerance)
+    return Probe(new[0], new[1], new[2:]), found
+
+
+def _search(
+    function: Callable[[Array, Array], tuple[Array, Array]],
+    nodes: Array,
+    guess: Array,
+    tolerance: float,
+) -> tuple[Array, Array, Array]:
+    """The last probe, the other end of its bracket, and whether there is one."""
     nodes = jnp.asarray(nodes, jnp.float64)
     last = len(nodes) - 1
 
@@ -44,26 +74,23 @@ def last_fall(function: Callable[[Array], tuple[Array, Array]], nodes: Array) ->
         (new, kept, dropped), count, found, _ = state
         width = kept[0] - new[0]
         least = _resolution(new[0]) / jnp.abs(2 * width)
-        fraction = jnp.clip(_interpolate(new, kept, dropped), least, 1 - least)
+        fraction = jnp.clip(_interpolate(new[:2], kept[:2], dropped[:2]), least, 1 - least)
         point = jnp.where(found, new[0] + fraction * width, nodes[jnp.maximum(last - count, 0)])
-        probe = jnp.stack([point, *function(point)])
+        nearby = jnp.where(found, new + fraction * (kept - new), new)[2:]
+        probe = jnp.hstack([point, *function(point, nearby)])
 
         same_sign = (probe[1] > 0) == (new[1] > 0)
         kept, dropped = jnp.where(same_sign, jnp.stack([kept, new]), jnp.stack([new, kept]))
         falls = (probe[1] > 0) & ~same_sign
         dropped = jnp.where(found, dropped, jnp.nan)  # too few points yet to interpolate
-        narrow = jnp.abs(kept[0] - point) <= _resolution(point)
+        narrow = (jnp.abs(kept[0] - point) <= _resolution(point)) | (jnp.abs(probe[1]) <= tolerance)
         done = jnp.where(found | falls, narrow | (count > last + MAX_REFINEMENTS), count >= last)
         return jnp.stack([probe, kept, dropped]), count + 1, found | falls, done
 
-    no = jnp.array(False)
-    start: tuple[Array, ...] = (jnp.ones((3, 3)), jnp.int32(0), no, no)
+    no, blank = jnp.array(False), jnp.hstack([jnp.ones(2), guess])
+    start: tuple[Array, ...] = (jnp.tile(blank, (3, 1)), jnp.int32(0), no, no)
     (new, kept, _), _, found, _ = lax.while_loop(lambda state: ~state[-1], step, start)
-    return Fall(
-        low=Probe(*jnp.where(new[1] > 0, new, kept)),
-        high=Probe(*jnp.where(found & (new[1] > 0), kept, new)),
-        found=found,
-    )
+    return new, kept, found
 
 
 def _resolution(point: Array) -> Array:
@@ -72,7 +99,7 @@ def _resolution(point: Array) -> Array:
 
 def _interpolate(new: Array, kept: Array, dropped: Array) -> Array:
     """How far to go from `new` to `kept`: by an inverse quadratic if it is monotone, else half."""
-    (a, fa, _), (b, fb, _), (c, fc, _) = new, kept, dropped
+    (a, fa), (b, fb), (c, fc) = new, kept, dropped
     along, up = (a - b) / (c - b), (fa - fb) / (fc - fb)
     monotone = (up**2 < along) & ((1 - up) ** 2 < 1 - along)
     quadratic = fa / (fc - fb) * (fc / (fa - fb) + (c - a) * fb / ((b - a) * (fc - fa)))

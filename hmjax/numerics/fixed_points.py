@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from hmjax.numerics.anderson import History, solve_linear
 
@@ -38,7 +39,7 @@ def fixed_point(
     start: Array,
     scratch: Any = None,
     *,
-    tolerance: float,
+    tolerance: ArrayLike,
 ) -> FixedPoint:
     """Iterate `x, scratch = update(x, scratch)` with Anderson mixing. Not differentiable.
 
@@ -83,14 +84,29 @@ def fixed_point(
     return found._replace(value=found.value.reshape(start.shape))
 
 
-def implicit_fixed_point(update: Callable[[Array], Array], point: Array) -> Array:
+def implicit_fixed_point(
+    update: Callable[[Array], Array], point: Array, *, sweeps: int = 1, tolerance: float = 1e-8
+) -> Array:
     """Give a fixed point its derivatives, of any order and mode, in all that `update` closes over.
 
-    Each derivative is itself the fixed point of a linear map. It is NaN if that is not found.
+    Each derivative is itself the fixed point of a linear map, to a relative `tolerance`. It is NaN
+    if that is not found. Where `update` is cheap and slow to converge, take several `sweeps` of it
+    between mixing steps.
     """
 
     def solve(apply_jacobian: Callable[[Array], Array], right_side: Array) -> Array:
-        return solve_linear(apply_jacobian, lambda x: x, right_side, max_steps=MAX_LINEAR_STEPS)
+        def neumann_series(miss: Array) -> Array:
+            if sweeps == 1:
+                return miss
+            return lax.fori_loop(1, sweeps, lambda _, x: miss + x - apply_jacobian(x), miss)
+
+        return solve_linear(
+            apply_jacobian,
+            neumann_series,
+            right_side,
+            tolerance=tolerance,
+            max_steps=MAX_LINEAR_STEPS,
+        )
 
     return lax.custom_root(
         lambda x: x - update(x),
@@ -98,3 +114,10 @@ def implicit_fixed_point(update: Callable[[Array], Array], point: Array) -> Arra
         lambda _, found: found,
         lambda apply, right_side: lax.custom_linear_solve(apply, right_side, solve, solve),
     )
+
+
+def without_derivatives(search: Callable[[], Any]) -> Any:
+    """Call `search` with all that it closes over held constant, so no loop is differentiated."""
+    traced, shapes = jax.make_jaxpr(search, return_shape=True)()
+    results = jax.core.eval_jaxpr(traced.jaxpr, lax.stop_gradient(traced.consts))
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)

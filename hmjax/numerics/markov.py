@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import ndtr
+from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
 
@@ -25,6 +25,29 @@ class Chain(NamedTuple):
 
     states: Array
     transition: Array
+
+
+class Shock(NamedTuple):
+    """A shock that is drawn anew each period."""
+
+    values: Array
+    probabilities: Array
+
+
+def lognormal(size: int, sigma: ArrayLike) -> Shock:
+    """Equally likely values with mean 1: the means of a lognormal between its quantiles.
+
+    `sigma` is the standard deviation of the log. An array of them adds axes before the values'.
+    """
+    below = ndtr(ndtri(np.arange(1, size) / size) - jnp.asarray(sigma)[..., None])
+    return Shock(size * jnp.diff(below, prepend=0.0, append=1.0), jnp.full(size, 1 / size))
+
+
+def stationary(transition: ArrayLike) -> Array:
+    """The long-run distribution of a chain that has only one."""
+    transition = jnp.asarray(transition)
+    size = len(transition)
+    return jnp.linalg.solve(jnp.eye(size) - transition.T + 1, jnp.ones(size))
 
 
 def gauss_hermite(size: int) -> Quadrature:

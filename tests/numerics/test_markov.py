@@ -1,9 +1,9 @@
 import jax
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import lognorm, norm
 
-from hmjax.numerics.markov import gauss_hermite, rouwenhorst, tauchen
+from hmjax.numerics.markov import gauss_hermite, lognormal, rouwenhorst, stationary, tauchen
 
 CASES = [(3, 0.586, 0.082), (2, 0.0, 0.4), (31, 0.97, 0.01), (6, -0.4, 1.5)]
 
@@ -29,3 +29,14 @@ def test_quadrature_is_exact_up_to_its_degree():
     nodes, weights = gauss_hermite(4)
     moments = [weights @ nodes**power for power in range(8)]
     np.testing.assert_allclose(moments, [norm.moment(power) for power in range(8)], atol=1e-12)
+
+
+def test_lognormal_points_are_the_means_between_quantiles():
+    law = lognorm(0.3, scale=np.exp(-(0.3**2) / 2))
+    borders = law.ppf(np.linspace(0, 1, 6))
+    means = [law.expect(lb=borders[i], ub=borders[i + 1], conditional=True) for i in range(5)]
+    np.testing.assert_allclose(lognormal(5, np.array([0.3, 0])).values, [means, np.ones(5)], 1e-7)
+
+
+def test_the_stationary_distribution_of_two_states():
+    np.testing.assert_allclose(stationary([[0.9, 0.1], [0.3, 0.7]]), [0.75, 0.25])
