@@ -1,0 +1,42 @@
+"""Households that save in one asset and face risk: policies, distributions, panels and paths.
+
+Write one period's problem as a `Household`. Everything here is pure and differentiable, and each
+result has `checks` to pass on to a `Solution`.
+"""
+
+from hmjax.households.equilibrium import Path, equilibrium_path
+from hmjax.households.fake_news import jacobians
+from hmjax.households.household import Household
+from hmjax.households.panel import Panel, simulate
+from hmjax.households.plans import Plan, Population, entrants, follow, solve_backward
+from hmjax.households.saving import CRRA, asset_grid, endogenous_grid
+from hmjax.households.steady import SteadyState, calibrate, steady_state
+from hmjax.numerics.interpolation import interpolate
+from hmjax.numerics.markov import Chain, Shock, lognormal, rouwenhorst, stationary, tauchen
+
+__all__ = [
+    "CRRA",
+    "Chain",
+    "Household",
+    "Panel",
+    "Path",
+    "Plan",
+    "Population",
+    "Shock",
+    "SteadyState",
+    "asset_grid",
+    "calibrate",
+    "endogenous_grid",
+    "entrants",
+    "equilibrium_path",
+    "follow",
+    "interpolate",
+    "jacobians",
+    "lognormal",
+    "rouwenhorst",
+    "simulate",
+    "solve_backward",
+    "stationary",
+    "steady_state",
+    "tauchen",
+]

@@ -1,0 +1,93 @@
+"""Simulated lives, on draws that stay the same at every parameter value."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from hmjax.errors import InputError
+from hmjax.households import checks
+from hmjax.households.household import Arrays, Decisions, as_distribution
+from hmjax.households.plans import Plan
+from hmjax.model import Axis, Check
+from hmjax.numerics.interpolation import locate
+
+
+class Panel(eqx.Module):
+    """Arrays by period and person: each policy, the `assets` brought in, and each shock's state.
+
+    Pass `weights` to every statistic. Nobody is drawn to die: a weight is the chance of being
+    alive. It also carries the derivative in the shocks' probabilities, which a draw lacks.
+    """
+
+    policies: Arrays
+    assets: Array
+    states: tuple[Array, ...]
+    weights: Array
+    checks: tuple[Check, ...]
+
+
+def simulate(
+    plan: Plan, start: ArrayLike, key: Array, people: int, periods: int | None = None
+) -> Panel:
+    """Draw `people` from the distribution `start`, and follow them for the first `periods`.
+
+    Assets move off the grid, and policies are interpolated between its points.
+    """
+    periods = len(plan.axis) if periods is None else periods
+    if people < 1 or not 1 <= periods <= len(plan.axis):
+        raise InputError(
+            f"Cannot simulate {people} people for {periods} periods. Give at least one person, "
+            f"and from 1 to {len(plan.axis)} periods."
+        )
+    shape = plan.policies["savings"].shape[1:]
+    start = as_distribution("start", start, shape)
+
+    def step(person: tuple, period: tuple[Decisions, Array]) -> tuple[tuple, tuple]:
+        (assets, states, weights), (decisions, draws) = person, period
+        position = locate(assets, plan.grid)
+        row = sum(state * int(np.prod(shape[axis + 1 : -1])) for axis, state in enumerate(states))
+        policies = {name: position.read(each, row) for name, each in decisions.policies.items()}
+        weights *= jnp.clip(policies.get("survival", 1.0), 0, 1)
+        following = []
+        for transition, state, draw in zip(decisions.transitions, states, draws, strict=True):
+            drawn, ratio = _draw(transition, state, draw)
+            following.append(drawn)
+            weights *= ratio
+        return (policies["savings"], tuple(following), weights), (policies, *person)
+
+    first_key, later_key = jax.random.split(key)
+    cell, weights = _draw_start(start, jax.random.uniform(first_key, (people,)))
+    *states, point = jnp.unravel_index(cell, shape)
+    draws = jax.random.uniform(later_key, (periods, len(states), people))
+    decisions = jax.tree.map(lambda each: each[:periods], plan.decisions)
+    first = plan.grid[point], tuple(states), weights
+    _, (policies, assets, history, weights) = lax.scan(step, first, (decisions, draws))
+    beyond = jnp.mean(assets >= plan.grid[-1], axis=1)
+    verdicts = (
+        *plan.checks,
+        *checks.proper("start", start),
+        *checks.room_at_the_top(beyond, Axis(plan.axis.name, plan.axis.labels[:periods])),
+    )
+    return Panel(policies, assets, history, weights, verdicts)
+
+
+def _draw(transition: Array, state: Array, uniform: Array) -> tuple[Array, Array]:
+    row = state if len(transition) > 1 else 0
+    borders = jnp.cumsum(lax.stop_gradient(transition), axis=1)[row, :-1]
+    drawn = jnp.sum(borders <= uniform[:, None], axis=1, dtype=state.dtype)
+    return drawn, _likelihood_ratio(transition[row, drawn])
+
+
+def _draw_start(start: Array, uniform: Array) -> tuple[Array, Array]:
+    mass = jnp.maximum(start.ravel(), 0)
+    borders = jnp.cumsum(lax.stop_gradient(mass))
+    cell = jnp.searchsorted(borders[:-1], uniform * borders[-1], side="right")
+    return cell, _likelihood_ratio(mass[cell])
+
+
+def _likelihood_ratio(chance: Array) -> Array:
+    """One, with the derivative of the log of the chance of what was drawn."""
+    return chance / lax.stop_gradient(chance)

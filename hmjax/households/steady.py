@@ -1,0 +1,148 @@
+"""Infinite lives at constant inputs, with derivatives from the conditions of a steady state."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+from jax.typing import ArrayLike
+
+from hmjax.errors import InputError
+from hmjax.households import checks, iteration
+from hmjax.households.household import Arrays, Household, Inputs, advance, average, decide
+from hmjax.households.iteration import Iterate, cold_start, converge, pack, step_back, unpack
+from hmjax.model import Check
+from hmjax.numerics.brackets import first_rise
+from hmjax.numerics.fixed_points import implicit_fixed_point, without_derivatives
+from hmjax.numerics.roots import implicit
+
+TARGET_TOLERANCE = 1e-11
+DERIVATIVE_TOLERANCE = 1e-10
+APPROACH = 0.4 ** np.arange(14)  # shares of a bracket that are left, on the way to its upper end
+FORCING = 1e-5  # households are solved to this share of the excess, which keeps its sign right
+
+
+class SteadyState(eqx.Module):
+    """`distribution` is over the states and the assets brought into a period; `means` are on it."""
+
+    inputs: dict[str, Any]
+    policies: Arrays
+    distribution: Array
+    means: Arrays
+    checks: tuple[Check, ...]
+
+
+def steady_state(household: Household, inputs: Inputs | None = None) -> SteadyState:
+    """The steady state of a household that faces the same `inputs` for ever."""
+    given = inputs or {}
+    found, _ = without_derivatives(lambda: converge(household, given, cold_start(household, given)))
+    return _differentiable(household, given, found)
+
+
+def calibrate(
+    household: Household,
+    inputs: Callable[[Array], Inputs],
+    excess: Callable[[Array, Arrays], Array],
+    low: ArrayLike,
+    high: ArrayLike,
+) -> SteadyState:
+    """The steady state at `inputs(x)`, for the number x at which `excess(x, means)` is zero.
+
+    The excess must be negative at `low`, rise through zero before `high`, and be relative, as
+    supply over demand less 1 is. `high` itself is never tried, so it may be where wealth explodes.
+    """
+
+    def search() -> tuple[Array, Iterate, Array]:
+        nodes = jnp.subtract(high, jnp.subtract(high, low) * APPROACH)
+        cold, unravel = ravel_pytree(cold_start(household, inputs(nodes[0])))
+
+        def probe(x: Array, guess: Array) -> tuple[Array, Array]:
+            found, miss = _excess(household, inputs(x), lambda m: excess(x, m), unravel(guess))
+            return miss, ravel_pytree(found)[0]
+
+        root, bracketed = first_rise(probe, nodes, cold, TARGET_TOLERANCE)
+        return root.point, unravel(root.extra), bracketed
+
+    root, found, bracketed = without_derivatives(search)
+    x = implicit(lambda x: excess(x, _differentiable(household, inputs(x), found).means), root)
+    steady = _differentiable(household, inputs(x), found)
+    miss = excess(x, steady.means)
+    within = Check(
+        "The excess does not rise through zero between `low` and `high`",
+        jnp.where(bracketed | jnp.isnan(miss), 0, miss),
+        tolerance=0,
+        remedy="Widen that range, or change the sign of the excess if it falls.",
+    )
+    met = Check(
+        "The steady state misses its target",
+        miss,
+        tolerance=checks.SLACK * TARGET_TOLERANCE,
+        remedy="State the excess in relative terms, and see whether it jumps.",
+    )
+    return eqx.tree_at(lambda each: each.checks, steady, (within, *steady.checks, met))
+
+
+def _excess(
+    household: Household, inputs: Inputs, excess: Callable[[Arrays], Array], start: Iterate
+) -> tuple[Iterate, Array]:
+    """Solve more and more exactly, until the error is small beside the excess."""
+
+    def wanted(miss: Array) -> Array:
+        return jnp.clip(FORCING * jnp.abs(miss), iteration.TOLERANCE, FORCING)
+
+    def refine(state: tuple[Iterate, Array, Array]) -> tuple[Iterate, Array, Array]:
+        found, miss, _ = state
+        reached = wanted(miss / 3)
+        found, means = converge(household, inputs, found, reached)
+        miss = jnp.asarray(excess(means), jnp.float64)
+        if miss.ndim:
+            raise InputError(
+                f"The excess has shape {miss.shape}, but `calibrate` meets one condition. "
+                "For several, apply `newton` to `steady_state`."
+            )
+        return found, miss, reached
+
+    first = start, jnp.ones(()), jnp.ones(())
+    return lax.while_loop(lambda state: state[2] > wanted(state[1]), refine, first)[:2]
+
+
+def _differentiable(household: Household, inputs: Inputs, found: Iterate) -> SteadyState:
+    """The steady state at what a search found, with derivatives from the two fixed points."""
+    values = implicit_fixed_point(
+        lambda values: step_back(household, inputs, values),
+        found.values,
+        sweeps=iteration.LINEAR_SWEEPS,
+        tolerance=DERIVATIVE_TOLERANCE,
+    )
+    decisions = decide(household, unpack(values), inputs)
+    newborn = iteration.births(household, decisions)
+    distribution = implicit_fixed_point(
+        lambda mass: advance(mass, decisions, newborn),
+        found.distribution,
+        sweeps=iteration.DISTRIBUTION_SWEEPS,
+        tolerance=DERIVATIVE_TOLERANCE,
+    )
+    remedy = "Households may be too patient for a steady state: lower the discount factor."
+    verdicts = (
+        *checks.well_posed(household.grid, decisions),
+        *checks.proper("newborn", household.newborn),
+        checks.mixing(decisions),
+        Check(
+            "The household's policy has not converged",
+            jnp.abs(pack(decisions.carried) - values).max(),
+            tolerance=checks.SLACK * iteration.TOLERANCE,
+            remedy=remedy,
+        ),
+        Check(
+            "The distribution of households has not converged",
+            jnp.abs(advance(distribution, decisions, newborn) - distribution).max(),
+            tolerance=checks.SLACK * iteration.MASS * iteration.TOLERANCE,
+            remedy=remedy,
+        ),
+        *checks.room_at_the_top(jnp.abs(distribution[..., -1]).sum()),
+    )
+    means = average(distribution, decisions)
+    return SteadyState(dict(inputs), decisions.policies, distribution, means, verdicts)
