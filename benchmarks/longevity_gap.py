@@ -6,6 +6,7 @@ import sys
 
 import jax
 import numpy as np
+from hmjax.smm.trace_cache import linearize_cold
 
 import hmjax
 from benchmarks.longevity_gap_damped import damped_path
@@ -13,7 +14,6 @@ from benchmarks.timing import Measurement, timed
 from hmjax.models.longevity_gap.model import SPACING
 from hmjax.numerics.transition import TOLERANCE, solve_path
 from hmjax.smm import objective
-from hmjax.smm.trace_cache import linearize_cold
 
 # The paper does not print its damping. The goal is held to the fastest of these.
 DAMPINGS = (0.1, 0.2, 0.3, 0.4, 0.5)

@@ -19,9 +19,10 @@ from hmjax.errors import InputError, SolveError
 from hmjax.jobs.identity import identity
 from hmjax.jobs.job import Job
 from hmjax.jobs.loading import load
-from hmjax.jobs.models import blamed_on_model
 from hmjax.jobs.spec import MAX_SEARCHES
+from hmjax.jobs.user_code import blamed_on_model
 from hmjax.report.result import Result, write_run
+from hmjax.report.worker import start_pictures
 from hmjax.runs import devices
 from hmjax.runs.checkpoint import Checkpoint
 from hmjax.runs.clock import stopwatch
@@ -42,6 +43,7 @@ class Running(TypedDict, total=False):
     resume: bool  # continue from the checkpoint in `out`, if it has one
     time_limit: float | None  # seconds, after which the run saves its state and stops
     progress: bool  # show progress on standard error
+    on_result: Callable[[Result], None]  # called before the report is drawn
 
 
 def solve(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
@@ -98,6 +100,7 @@ def _run(
     resume: bool = False,
     time_limit: float | None = None,
     progress: bool = False,
+    on_result: Callable[[Result], None] | None = None,
 ) -> Result:
     if resume and not isinstance(out, str | Path):
         raise InputError("--resume needs --out with the run's folder.")
@@ -108,9 +111,12 @@ def _run(
     with contextlib.ExitStack() as stack:
         folder, checkpoint = _open(stack, job, command, out, overwrite, resume)
         supervisor = Supervisor(checkpoint, time_limit, progress and leader)
-        stack.enter_context(supervisor.watching())
         failure = None
-        with stopwatch(job.seconds) as seconds, supervisor.catching_signals():
+        with (
+            supervisor.watching(),
+            stopwatch(job.seconds) as seconds,
+            supervisor.catching_signals(),
+        ):
             try:
                 with blamed_on_model(job.spec.model):
                     findings = compute(job, supervisor)
@@ -124,7 +130,10 @@ def _run(
         result = Result(strict(findings.complete(seconds)), findings.tables, path)
         if folder and leader:
             supervisor.save()  # so that a failure to write the results loses nothing
-            supervisor.say("Writing the report")
+            start_pictures(result)
+        if on_result and leader and not failure:
+            on_result(result)
+        if folder and leader:
             inputs = [Path(source["file"]) for source in job.sources]
             folder.publish(functools.partial(write_run, result), inputs)
             if not failure:

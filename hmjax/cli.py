@@ -16,6 +16,7 @@ import typer
 from typer import Argument, Option
 
 import hmjax
+from hmjax import startup
 from hmjax.errors import HmjaxError, InputError
 from hmjax.files import atomic, writing
 from hmjax.models import REGISTRY
@@ -76,6 +77,12 @@ def _assignment(text: str) -> tuple[str, Any]:
     return name, value
 
 
+def _show(result: "hmjax.Result") -> None:
+    from hmjax.report.terminal import summary
+
+    typer.echo(summary(result, styled=True))
+
+
 def _job_command(name: str, help: str, *settings: Flags, long_running: bool = False) -> None:
     """Add the command that calls `hmjax.<name>`. Its `settings` are keys of its job section."""
     section = {key: flag for setting in settings for key, flag in setting.items()}
@@ -90,11 +97,9 @@ def _job_command(name: str, help: str, *settings: Flags, long_running: bool = Fa
         loading = given(LOADING) | {"set": dict(map(_assignment, flags["set"] or ()))}
         loaded = hmjax.load(job, **loading, **({name: given(section)} if given(section) else {}))
         running = {"out": name != "check"} | given(FOLDER | RESUMING)
-        result = getattr(hmjax, name)(loaded, progress=True, **running)
-        if result.record["device"]["process"] == 0:
-            from hmjax.report.terminal import summary
-
-            typer.echo(summary(result, styled=True))
+        result = getattr(hmjax, name)(loaded, progress=True, on_result=_show, **running)
+        if failure := result.record.get("report_failure"):
+            typer.echo(failure, err=True)
 
     # Typer makes the flags from a function's signature.
     *fixed, _ = signature(command).parameters.values()
@@ -108,9 +113,10 @@ _job_command(
     "estimate",
     "Estimate the free parameters by the method of moments.",
     _flag("optimizer", str, "Default: lm.", "lm|lbfgs|adam"),
+    _flag("derivatives", str, "Default: auto.", "auto|exact|differences"),
     _flag("starts", int, "Search from this many points."),
     _flag("bootstrap", int, "Re-estimate on this many resamples."),
-    _flag("max_steps", int, "Most evaluations of one search."),
+    _flag("max_steps", int, "Most steps of one search."),
     long_running=True,
 )
 _job_command(
@@ -200,6 +206,7 @@ def _spell_out(error: Any) -> tuple[str, int]:
 def main(arguments: list[str] | None = None) -> None:
     own_process = arguments is None
     if own_process:
+        startup.untouched = "jax" not in sys.modules
         gc.set_threshold(100_000)  # importing and tracing make many objects, and little garbage
         codecs.register_error("spell-out", _spell_out)
         for stream in (sys.stdout, sys.stderr):

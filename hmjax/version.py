@@ -1,6 +1,3 @@
-"""The version of hmjax, and when this process loaded it."""
-
-import time
+"""The version of hmjax."""
 
 __version__ = "0.1.0"
-IMPORTED_AT = time.time()

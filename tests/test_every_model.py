@@ -3,26 +3,22 @@
 import re
 
 import jax
-import numpy as np
 import pytest
 
 import hmjax
 from hmjax.models import REGISTRY
-from hmjax.smm import objective
 from tests.conftest import ROOT
 
 
 @pytest.mark.parametrize("model", REGISTRY)
 def test_the_objective_and_its_gradient_export_for_cuda_without_callbacks(model):
     job = hmjax.load(model)
-    problem = job.problem(job.free)
-    guess = objective.blank_guess(problem)
 
-    def loss_and_gradient(values):
-        found = objective.differentiate(problem, values, guess, np.True_)
-        return found.loss, found.gradient
+    def loss(values):
+        return job.loss(job.parameters.replace(**dict(zip(job.free.names, values, strict=True))))
 
-    exported = jax.export.export(jax.jit(loss_and_gradient), platforms=["cuda"])(job.free.start)
+    loss_and_gradient = jax.jit(jax.value_and_grad(loss))
+    exported = jax.export.export(loss_and_gradient, platforms=["cuda"])(job.free.start)
     assert exported.platforms == ("cuda",)
     calls = set(re.findall(r"custom_call @(\w+)", exported.mlir_module()))
     assert not [name for name in calls if "callback" in name or "lapack" in name]

@@ -8,8 +8,8 @@ import pytest
 from tests.conftest import ROOT
 
 ORDER = [
-    "version", "errors", "files", "numerics", "moments", "model", "households", "models", "smm",
-    "data", "runs", "jobs", "commands", "report", "api", "__init__", "cli", "__main__",
+    "version", "startup", "errors", "files", "numerics", "moments", "model", "households",
+    "models", "smm", "data", "runs", "jobs", "commands", "report", "api", "__init__", "cli", "__main__",
 ]  # fmt: skip
 NEVER = {"smm": {"models", "households"}, "report": {"models", "smm", "jobs", "commands"}}
 

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import hmjax
-from hmjax.smm.trace_cache import linearize_cold
 from tests.conftest import REFERENCE
 from tests.manual import run_examples
 
@@ -46,6 +45,14 @@ def as_targets(job, moments):
     }
 
 
+def moments_at(job, values):
+    solved = hmjax.solve(hmjax.load("health-prices", set=dict(zip(FREE, values, strict=True))))
+    paths, rows = solved.tables["paths"].set_index("year"), job.targets.fitted
+    return [
+        paths.at[int(year), name] for name, year in zip(rows["series"], rows["label"], strict=True)
+    ]
+
+
 def assert_at_the_optimum(result):
     assert result.record["search"]["start_loss"] == pytest.approx(2537.5, abs=0.1)
     assert result.record["loss"] <= 55.07
@@ -64,7 +71,7 @@ def test_lbfgs_reaches_the_optimum():
 
 def test_targets_made_by_the_model_give_back_their_parameters(job):
     truth = np.array([3.1, 2200.0, 0.83, 1.5, 0.05, -0.004, 0.05])
-    moments = linearize_cold(job.problem(job.free), truth).moments
+    moments = moments_at(job, truth)
     np.testing.assert_allclose(values(estimate(targets=as_targets(job, moments))), truth, rtol=1e-6)
 
 

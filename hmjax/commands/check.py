@@ -2,81 +2,108 @@
 
 from collections.abc import Callable
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
 from hmjax.commands.findings import Findings
-from hmjax.commands.solve import require_solved
+from hmjax.commands.searching import Estimator, modes, some
+from hmjax.commands.solve import require_solved, solve_once
 from hmjax.errors import InputError, SolveError
+from hmjax.jobs.free import read_free
 from hmjax.jobs.job import Job
-from hmjax.jobs.models import blamed_on_model
+from hmjax.jobs.spec import Free
+from hmjax.model import Solution
 from hmjax.model.labels import entry_labels
 from hmjax.model.parameters import declarations
-from hmjax.smm import objective
+from hmjax.smm import review
+from hmjax.smm.evaluator import Evaluator, solver_for, undefined_derivative
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.problem import Moments
+from hmjax.smm.problem import Box, Moments, Problem
+from hmjax.smm.search_state import Search
+from hmjax.smm.tasks import Probe
 
 STEPS = (1e-4, 1e-5, 1e-6)  # several, since one may straddle a kink or drown in rounding
 SAME = 1e-7
 CLOSE = 1e-4
 ROUNDING = 1e-3  # a derivative this small beside its moment is judged against that size
+TOLERANCE = 0.01  # of a series that is no target: the change that stands for a standard error
 DERIVATIVE_REMEDY = (
     "Look for stop_gradient, rounding or indexing on its way, a loop that stops early, and "
     "jnp.where with a branch that is NaN or infinite."
 )
+ROUGH_REMEDY = (
+    "It jumps or kinks, as shares and quantiles of simulated people do. Compute it with "
+    "hmjax.moments; as it is, `estimate` takes its slopes from differences, which is slower."
+)
 
 
 def run(job: Job, monitor: Monitor) -> Findings:
+    wanted = job.spec.estimate.derivatives
+    if job.structure.obstacle and wanted != "differences":
+        raise SolveError(
+            f"Check failed: under JAX the model {job.structure.obstacle} As it is, the commands "
+            'use differences; derivatives = "differences" under [estimate] confirms that.'
+        )
+    solution = solve_once(job, monitor)
+    require_solved(solution)
+    problem, labels = _problem(job, solution)
+    solver = solver_for(problem, job.structure, monitor, modes(job, "forward", "reverse"))
+    if solver.mode == "values" and wanted != "differences":
+        raise SolveError(f"Check failed: the model has no derivative. {solver.obstacle}.")
+    estimator = Estimator.of(job, problem, monitor, solver, own_targets=bool(job.moment_names))
     entries = job.parameters.entries()
-    scalars = [k for k, v in declarations(job.parameters).items() if not (v.axes or v.switch)]
-    names = list(job.free.names or scalars)
-    if not names:
-        raise InputError("There is no parameter to check. List some under [estimate.free].")
-    values = np.array([entries[name] for name in names])
-    labels, pick = _moments(job)
+    start = estimator.start(np.array([entries[name] for name in problem.free]))
+    search = estimator.run(review.inspect(start, estimator.setup))
+    if search.here.status:
+        raise SolveError(f"Check failed. {estimator.evaluate.explain(search.here, labels)}")
 
-    def moments(values: Array) -> Array:
-        parameters = job.parameters.replace(**{n: values[i] for i, n in enumerate(names)})
-        return pick(objective.solve(job.model, parameters))
-
-    with blamed_on_model(job.spec.model):
-        require_solved(jax.device_get(objective.solve(job.model, job.parameters)))
-        misses = _compare(moments, values, labels, names)
+    checks = _Checks(estimator, search, labels)
+    checks.batches()
+    if solver.mode != "values":
+        checks.slopes()
+    if solver.mode == "forward":
+        checks.reverse_mode(monitor)
     findings = Findings(job, "check")
-    table = pd.DataFrame(misses, columns=["test", "largest_miss", "tolerance"])
-    note = f"{len(labels)} moments and {len(names)} parameters. Misses are relative."
+    table = pd.DataFrame(checks.rows, columns=["test", "largest_miss", "tolerance"])
+    note = f"{len(labels)} moments and {len(problem.free)} parameters. Misses are relative."
     findings.add("checks", table, "All checks passed", note)
     return findings
 
 
-def _moments(job: Job) -> tuple[list[str], Moments]:
+def _problem(job: Job, solution: Solution) -> tuple[Problem, list[str]]:
+    """In natural units. Without free parameters or targets, all single ones and all series."""
+    scalars = [k for k, v in declarations(job.parameters).items() if not (v.axes or v.switch)]
+    if not (names := job.free.names or scalars):
+        raise InputError("There is no parameter to check. List some under [estimate.free].")
+    free = read_free(dict.fromkeys(names, Free()), job.parameters, "check")
+    if job.free.names:
+        free = free._replace(box=Box(job.free.box.lower, job.free.box.upper, free.box.log))
     if job.moment_names:
-        return job.moment_names, job.targets.moments(job.layout)
-    layout = job.layout
-    labels = [
-        each for name in layout.order for each in entry_labels(name, layout.series[name].axes)
-    ]
-    return labels, Moments(layout.order, np.arange(len(labels)))
+        return job.problem(free), job.moment_names
+    series = [(name, solution.series[name].axes) for name in solution.order]
+    labels = [label for name, axes in series for label in entry_labels(name, axes)]
+    moments = Moments(solution.order, np.arange(len(labels)))
+    levels = moments(solution, np)
+    scales = TOLERANCE * (np.abs(levels) + 1e-3 * np.nanmax(np.abs(levels))) + 1e-150
+    whitener = np.diag(np.nan_to_num(1 / scales))
+    return Problem(
+        job.model, job.parameters, free.names, free.box, moments, levels, whitener
+    ), labels
 
 
-def _compare(
-    moments: Callable[[Array], Array],
-    values: np.ndarray,
-    labels: list[str],
-    names: list[str],
-) -> list[tuple[str, float, float]]:
-    sizes = np.where(values == 0, 0.1, np.abs(values))
-    compiled = jax.jit(moments)
-    level = np.asarray(compiled(values))
-    if not np.isfinite(level).all():
-        label = labels[int(np.argmin(np.isfinite(level)))]
-        raise SolveError(f"Check failed: {label} is not finite at the job's parameter values.")
-    rows = []
+class _Checks:
+    """Each raises at its first fault, or adds a row."""
 
-    def judge(
+    def __init__(self, estimator: Estimator, search: Search, labels: list[str]) -> None:
+        self.rows: list[tuple[str, float, float]] = []
+        self._estimator, self._search, self._labels = estimator, search, labels
+        self._names, level = estimator.problem.free, search.here.values
+        self._sizes = np.where(search.point == 0, 0.1, np.abs(search.point))
+        self._typical = np.abs(level)[:, None] + 1e-6 * np.abs(level).max()
+        self._floor = ROUNDING * self._typical / self._sizes
+
+    def _judge(
+        self,
         test: str,
         tolerance: float,
         ours: np.ndarray,
@@ -95,44 +122,62 @@ def _compare(
                 f"Check failed ({test}): {subject(row, column)} is {ours[row, column]:.6g}, "
                 f"against {nearest:.6g}. {remedy}"
             )
-        rows.append((test, float(miss.max()), tolerance))
+        self.rows.append((test, float(miss.max(initial=0)), tolerance))
 
-    def differences(function: Callable[[np.ndarray], Array]) -> np.ndarray:
-        def slope(move: np.ndarray) -> np.ndarray:
-            return np.subtract(function(values + move), function(values - move)) / (2 * move.sum())
+    def _values(self, points: np.ndarray) -> np.ndarray:
+        found = self._estimator.evaluate([Probe(point, slopes=False) for point in points])
+        return np.transpose([each.values for each in found])
 
-        return np.array([np.transpose([slope(m) for m in np.diag(h * sizes)]) for h in STEPS])
+    def batches(self) -> None:
+        point, solver = self._search.point, self._estimator.evaluate.solver
+        pair = np.tile([point, point + STEPS[0] * self._sizes], (2, 1))
+        alone = self._values(pair[:2])
+        solver.batch_size = len(pair)
+        batched = self._values(pair)[:, :2]
+        solver.batch_size = 0
+        vmapped = solver.mode != "reverse" and not solver.structure.obstacle
+        test = "vmap equals jit" if vmapped else "a second run equals the first"
+        remedy = "The model must be a pure function of its parameters and its key."
+        self._judge(
+            test, SAME, batched, alone[None], self._typical, lambda r, _: self._labels[r], remedy
+        )
 
-    pair = np.stack([values, values + STEPS[0] * sizes])
-    alone = np.transpose([compiled(each) for each in pair])
-    batched = np.asarray(jax.jit(jax.vmap(moments))(pair)).T
-    typical = np.abs(level)[:, None] + 1e-6 * np.abs(level).max()
-    remedy = "The model must be a pure function of its parameters and its key."
-    judge("vmap equals jit", SAME, batched, alone[None], typical, lambda r, _: labels[r], remedy)
+    def slopes(self) -> None:
+        """Over a standard error; and, where the moments are smooth, entry by entry."""
+        search, point, ours = self._search, self._search.point, self._search.here.jacobian
+        if not np.isfinite(ours).all():
+            row, column = np.argwhere(~np.isfinite(ours))[0]
+            fault = undefined_derivative(self._labels[row], self._names[column])
+            raise SolveError(f"Check failed. {fault}")
+        if not search.rough:
+            moves = [np.diag(step * self._sizes) for step in STEPS]
+            changes = [self._values(point + move) - self._values(point - move) for move in moves]
+            references = np.array(changes) / (2 * np.sum(moves, axis=1, keepdims=True))
+            test = "autodiff equals finite differences"
+            self._judge(test, CLOSE, ours, references, self._floor, self._derivative)
+        test = "autodiff follows the moments over a standard error"
+        if search.distrusted.any():
+            failing = some(np.array(self._labels)[search.distrusted].tolist())
+            remedy = ROUGH_REMEDY if search.rough else DERIVATIVE_REMEDY
+            raise SolveError(f"Check failed ({test}): not so for {failing}. {remedy}")
+        self.rows.append((test, np.nan, np.nan))
 
-    def derivative(row: int, column: int) -> str:
-        return f"the derivative of {labels[row]} in {names[column]}"
+    def _derivative(self, row: int, column: int) -> str:
+        return f"the derivative of {self._labels[row]} in {self._names[column]}"
 
-    forward = np.asarray(jax.jit(jax.jacfwd(moments))(values))
-    floor = ROUNDING * typical / sizes
-    judge(
-        "forward mode equals finite differences",
-        CLOSE,
-        forward,
-        differences(compiled),
-        floor,
-        derivative,
-    )
-
-    # One weighted sum stands for all moments, since a reverse pass for each would be slow.
-    weights = np.random.default_rng(0).uniform(0.5, 1.5, len(labels)) / typical[:, 0]
-    gradient = jax.jit(jax.grad(lambda values: jnp.dot(weights, moments(values))))
-    judge(
-        "reverse mode equals forward mode",
-        CLOSE,
-        np.asarray(gradient(values))[None],
-        (weights @ forward)[None, None],
-        weights @ floor,
-        lambda _, column: f"the derivative of a sum of the moments in {names[column]}",
-    )
-    return rows
+    def reverse_mode(self, monitor: Monitor) -> None:
+        """One weighted sum stands for all moments, since a reverse pass for each would be slow."""
+        job, problem, here = self._estimator.job, self._estimator.problem, self._search.here
+        solver = solver_for(problem, job.structure, monitor, ("reverse", "values"))
+        if solver.mode != "reverse":  # as with a while loop; forward mode serves every command
+            return
+        weights = np.random.default_rng(0).uniform(0.5, 1.5, len(here.values)) / self._typical[:, 0]
+        (found,) = Evaluator(problem, solver)([Probe(here.point, slopes=lambda _: weights[None])])
+        self._judge(
+            "reverse mode equals forward mode",
+            CLOSE,
+            found.jacobian,
+            (weights @ here.jacobian)[None, None],
+            weights @ self._floor,
+            lambda _, column: f"the derivative of a sum of the moments in {self._names[column]}",
+        )

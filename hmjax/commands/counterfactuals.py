@@ -1,23 +1,37 @@
 """`hmjax counterfactuals`: scenarios and the Shapley decomposition, with delta-method bands."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from hmjax.commands.findings import Findings
+from hmjax.commands.findings import Findings, series_table
+from hmjax.commands.results import ScenarioJob, trusted_slopes
+from hmjax.commands.searching import require_outcomes
 from hmjax.commands.solve import failure_of, require_solved
 from hmjax.errors import InputError
+from hmjax.jobs.earlier_run import Uncertainty
 from hmjax.jobs.job import Job
-from hmjax.smm import batch, scenarios
+from hmjax.model import Solution
+from hmjax.smm import shapley
 from hmjax.smm.identification import listing
 from hmjax.smm.inference import delta_method, interval
 from hmjax.smm.monitor import Monitor
 
 MAX_FACTORS = 10
+FLAT_MOVE = 0.02  # of a parameter: how far slopes are measured along an unidentified direction
+
+
+class Solved(NamedTuple):
+    """One row a scenario. Gradients have a last axis over the uncertain parameters."""
+
+    solutions: list[Solution]
+    values: np.ndarray
+    gradients: np.ndarray
 
 
 def run(job: Job, monitor: Monitor) -> Findings:
-    outcomes, decomposed = scenarios.result_names(job.model, job.layout)
-    outcomes = outcomes or job.moment_names
+    outcomes, decomposed = require_outcomes(job), list(job.structure.decomposed)
     if not outcomes:
         raise InputError(
             "There is nothing to compare. Give the job targets, or the model `outcomes`."
@@ -27,27 +41,45 @@ def run(job: Job, monitor: Monitor) -> Findings:
         raise InputError(
             f"A Shapley decomposition takes at most {MAX_FACTORS} factors. Group them."
         )
-    changes = [scenario.change for scenario in job.scenarios]
-    changes += scenarios.coalitions(list(factors.values())) if factors else []
+    findings, count = Findings(job, "counterfactuals"), len(job.scenarios)
+    coalitions = shapley.coalitions(list(factors.values())) if factors else []
     uncertain = job.uncertainty.names if job.uncertainty else ()
-    moments = job.targets.moments(job.layout)
-    solved = scenarios.solve_scenarios(
-        job.model, job.parameters, moments, changes, uncertain, job.batch_size
-    )
-    require_solved(batch.take(solved.solutions, 0))
+    work = ScenarioJob.for_bands(job, coalitions, uncertain, monitor)
+    centre = work.centre()
+    solutions = [job.structure.solution(each) for each in centre.outputs]
+    require_solved(solutions[0])
+    gradients = centre.jacobian
+    if job.uncertainty:
+        frame = _frame(job.uncertainty, centre.point)
+        gradients = trusted_slopes(findings, work, centre, frame, monitor).jacobian
+    values = centre.values.reshape(len(solutions), -1)
+    gradients = gradients.reshape(*values.shape, len(uncertain))
 
-    findings = Findings(job, "counterfactuals")
     findings.record["outcomes"] = outcomes
     findings.record["time_axis"] = job.model.time_axis
-    count = len(job.scenarios)
-    _add_scenarios(findings, batch.take(solved, slice(count)), outcomes)
+    own: tuple[slice, slice] = np.s_[:count, : len(outcomes)]
+    _add_scenarios(findings, Solved(solutions[:count], values[own], gradients[own]), outcomes)
     if factors:
-        _add_shapley(findings, batch.take(solved, slice(count, None)), list(factors), decomposed)
-    findings.add_solution(batch.take(solved.solutions, 0))
+        own = np.s_[count:, len(outcomes) :]
+        solved = Solved(solutions[count:], values[own], gradients[own])
+        _add_shapley(findings, solved, list(factors), decomposed)
+    findings.add_solution(solutions[0])
     if job.uncertainty and job.uncertainty.at_bound:
         held = listing(job.uncertainty.at_bound)
         findings.warnings.append(f"The bands treat {held}, estimated on a bound, as certain.")
     return findings
+
+
+def _frame(uncertainty: Uncertainty, values: np.ndarray) -> np.ndarray:
+    """Independent moves of a standard error, and short ones along the unidentified directions."""
+    errors = np.sqrt(np.abs(np.diag(uncertainty.covariance)))
+    spread = np.where(errors > 0, errors, 1.0)
+    variances, axes = np.linalg.eigh(uncertainty.covariance / np.outer(spread, spread))
+    kept = variances > 1e-14
+    moves = list((errors[:, None] * axes[:, kept] * np.sqrt(variances[kept])).T)
+    for direction in uncertainty.flat_directions[uncertainty.flat_directions.any(axis=1)]:
+        moves.append(FLAT_MOVE * direction / np.abs(direction / np.where(values, values, 1)).max())
+    return np.reshape(moves, (len(moves), len(values))).T
 
 
 def _band(job: Job, values: np.ndarray, gradients: np.ndarray) -> dict[str, np.ndarray]:
@@ -68,28 +100,28 @@ def _band_note(job: Job) -> str:
     )
 
 
-def _add_scenarios(findings: Findings, solved: scenarios.Solved, outcomes: list[str]) -> None:
+def _add_scenarios(findings: Findings, solved: Solved, outcomes: list[str]) -> None:
     job = findings.job
-    members = [batch.take(solved.solutions, row) for row in range(len(job.scenarios))]
+    members = solved.solutions
     failures = [failure_of(member) for member in members]
-    paths = []
+    axes = {name: [axis.name for axis in job.layout.series[name].axes] for name in job.layout.order}
+    paths, along = [], [name for name in axes if axes[name] == [job.model.time_axis]]
     for row, (scenario, member) in enumerate(zip(job.scenarios, members, strict=True)):
         if failures[row]:
             findings.warnings.append(f"Scenario {scenario.name!r} has no solution. {failures[row]}")
             continue
         if row:  # the baseline's own come with its solution
             findings.warnings += [f"Scenario {scenario.name!r}: {w}" for w in member.warnings()]
-        own = Findings(job, "solve")
-        own.add_solution(member)
-        if "paths" in own.tables:
-            own.tables["paths"].insert(0, "scenario", scenario.name)
-            paths.append(own.tables["paths"])
+        if along:
+            own = {name: member.series[name] for name in along}
+            paths.append(series_table(own[along[0]].axes, own))
+            paths[-1].insert(0, "scenario", scenario.name)
 
     failed = np.array([failure is not None for failure in failures])
-    values = np.where(failed[:, None] | ~np.isfinite(solved.outcomes), np.nan, solved.outcomes)
+    values = np.where(failed[:, None] | ~np.isfinite(solved.values), np.nan, solved.values)
     table = pd.DataFrame([{"scenario": each.name, **each.columns} for each in job.scenarios])
     table = table.convert_dtypes().join(pd.DataFrame(values, columns=outcomes))
-    band = _band(job, values, solved.outcome_gradients)
+    band = _band(job, values, solved.gradients)
     ends = {f"{name}_{end}": band[end][:, i] for i, name in enumerate(outcomes) for end in band}
     table = table.join(pd.DataFrame(ends)).assign(status=np.where(failed, "no_solution", "ok"))
     findings.add("counterfactuals", table, "Counterfactuals", _band_note(job))
@@ -98,10 +130,10 @@ def _add_scenarios(findings: Findings, solved: scenarios.Solved, outcomes: list[
 
 
 def _add_shapley(
-    findings: Findings, solved: scenarios.Solved, factors: list[str], decomposed: list[str]
+    findings: Findings, solved: Solved, factors: list[str], decomposed: list[str]
 ) -> None:
     for active in range(2 ** len(factors)):
-        if failure := failure_of(batch.take(solved.solutions, active)):
+        if failure := failure_of(solved.solutions[active]):
             frozen = [name for bit, name in enumerate(factors) if not active >> bit & 1]
             findings.warnings.append(
                 f"There is no Shapley decomposition: with {listing(frozen)} frozen the model has "
@@ -109,9 +141,9 @@ def _add_shapley(
             )
             return
     single = np.eye(2 ** len(factors))
-    weights = np.vstack([scenarios.shapley_weights(len(factors)), single[0], single[-1]])
-    values = (weights @ solved.decomposed).T
-    gradients = np.einsum("fc,cok->ofk", weights, solved.decomposed_gradients)
+    weights = np.vstack([shapley.shapley_weights(len(factors)), single[0], single[-1]])
+    values = (weights @ solved.values).T
+    gradients = np.einsum("fc,cok->ofk", weights, solved.gradients)
     rows = pd.MultiIndex.from_product(
         [decomposed, [*factors, "all frozen", "total"]], names=["outcome", "factor"]
     )

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from hmjax.commands import replications
+from hmjax.commands import replications, short_series
 from hmjax.commands.findings import Findings, NotConverged
 from hmjax.commands.inference import add_fit, add_inference
-from hmjax.errors import SolveError
-from hmjax.jobs.free import FreeParameters
+from hmjax.commands.searching import Estimator, derivative_notices
 from hmjax.jobs.job import Job
 from hmjax.smm import objective
-from hmjax.smm.minimize import Minimum, minimize
+from hmjax.smm.minimize import minimize
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.problem import Problem
-from hmjax.smm.search import Outcome
+from hmjax.smm.review import tolerance
+from hmjax.smm.search_state import Outcome, Search
+from hmjax.smm.surroundings import survey
 
 
 def run(job: Job, monitor: Monitor) -> Findings:
@@ -25,69 +25,113 @@ def run(job: Job, monitor: Monitor) -> Findings:
     if job.spec.estimate.starts > 1:
         free.require_bounds("Multistart")
 
-    problem = job.problem(free)
-    values, histories = free.start, []
-    stages = {"estimate": problem}
-    if (first := job.weighting.first_whitener) is not None:
-        stages = {"first step": problem.with_whitener(first), "second step": problem}
-    for stage, weighted in stages.items():
-        if job.spec.estimate.starts > 1:
-            values = replications.best_of_starts(findings, weighted, values, monitor, stage)
-        minimum = minimize(weighted, job.settings, values, monitor, stage)
-        if minimum.outcome == Outcome.no_solution_at_start:
-            cause = objective.explain(minimum.evaluation, job.moment_names, free.names)
-            raise SolveError(f"No solution at the start values. {cause}")
-        histories.append(_history(stage, free, minimum))
-        findings.add("history", pd.concat(histories), "The search after each evaluation")
-        if minimum.outcome != Outcome.converged:
-            raise NotConverged(_why_not_converged(job, weighted, minimum), findings)
-        values = minimum.values
+    estimator = Estimator.of(job, job.problem(free), monitor)
+    if (first := job.weighting.first_whitener) is None:
+        search = _search(findings, estimator, free.start, None, monitor, "estimate")
+        estimator = short_series.with_model_covariance(estimator, search, monitor)
+    else:
+        rough = estimator.weighted(job, first)
+        search = _search(findings, rough, free.start, None, monitor, "first step")
+        estimator = short_series.with_model_covariance(estimator, search, monitor)
+        values = estimator.values(search)
+        search = _search(findings, estimator, values, search, monitor, "second step")
+    findings.job = job = estimator.job
 
-    if minimum.optimality > job.settings.tolerance:
-        findings.warnings.append(
-            f"No step lowers the loss further, but the projected gradient is "
-            f"{minimum.optimality:.1e}, above the tolerance of {job.settings.tolerance:g}. "
-            "The loss may have a kink here."
-        )
-    findings.record["loss"] = minimum.evaluation.loss
-    findings.record["search"] = {
-        "optimizer": job.spec.estimate.optimizer,
-        "weighting": job.spec.estimate.weighting,
-        "start_loss": histories[-1]["loss"].iloc[0],
-        "evaluations": len(findings.tables["history"]),
-        "tolerance": job.settings.tolerance,
-    }
-    add_inference(findings, problem, free, minimum)
-    add_fit(findings, problem, minimum.evaluation.moments)
-    findings.add_solution(minimum.evaluation.solution)
+    _add_search(findings, estimator, search)
+    with monitor.doing("Measuring slopes and noise round the estimate"):
+        seeds = short_series.seeds_for_samples(job)
+        around = estimator.run(survey(search, estimator.setup, job.weighting.covariance, seeds))
+    add_inference(findings, estimator, free, search, around)
+    add_fit(findings, estimator.problem, search.here.values)
+    findings.add_solution(estimator.evaluate.solution(search.here))
     if job.spec.estimate.bootstrap:
-        replications.add_bootstrap(findings, problem, minimum, monitor)
+        replications.add_bootstrap(findings, estimator, search, around, monitor)
     return findings
 
 
-def _history(stage: str, free: FreeParameters, minimum: Minimum) -> pd.DataFrame:
-    table = pd.DataFrame(minimum.history, columns=["loss", "optimality", "accepted", *free.names])
-    table.insert(0, "step", range(len(table)))
-    table.insert(0, "stage", stage)
-    return table.astype({"accepted": bool})
+def _search(
+    findings: Findings,
+    estimator: Estimator,
+    values: np.ndarray,
+    earlier: Search | None,
+    monitor: Monitor,
+    stage: str,
+) -> Search:
+    if findings.job.spec.estimate.starts > 1:
+        values = replications.best_of_starts(findings, estimator, values, monitor, stage)
+    start = estimator.start(values)
+    start.evaluations = earlier.evaluations if earlier else 0
+    search = minimize(estimator.evaluate, estimator.setup, start, monitor, stage)
+    if search.outcome == Outcome.no_solution_at_start:
+        failed = search.here._replace(status=search.here.status or objective.MOMENT_UNDEFINED)
+        estimator.require_solved(failed, "No solution at the start values.")
+
+    rows = np.array(search.history)
+    table = pd.DataFrame(estimator.problem.box.natural(rows[:, 3:]), columns=estimator.problem.free)
+    progress = {"loss": rows[:, 0], "optimality": rows[:, 1], "accepted": rows[:, 2] > 0}
+    table = pd.DataFrame({"stage": stage, "step": range(len(rows)), **progress}).join(table)
+    before = [findings.tables["history"]] if earlier else []
+    findings.add("history", pd.concat([*before, table]), "The search after each step")
+    if search.outcome != Outcome.converged:
+        raise NotConverged(_why_not_converged(estimator, search), findings)
+    return search
 
 
-def _why_not_converged(job: Job, problem: Problem, minimum: Minimum) -> str:
-    point = ", ".join(f"{n} = {v:.6g}" for n, v in zip(problem.free, minimum.values, strict=True))
-    residuals = problem.residuals(minimum.evaluation.moments)
+def _add_search(findings: Findings, estimator: Estimator, search: Search) -> None:
+    job, solver, history = findings.job, estimator.evaluate.solver, findings.tables["history"]
+    names = np.array(job.moment_names)
+    failing = search.by_differences if search.distrusted is None else search.distrusted
+    rough = bool(search.rough and not search.kinked)
+    findings.warnings += derivative_notices(job, solver, names[failing].tolist(), rough=rough)
+    limit = tolerance(search, estimator.setup)
+    if search.kinked or (search.optimality > limit and not rough):
+        findings.warnings.append(
+            "No step lowers the loss further, though its slopes are not zero. "
+            "The loss has a kink here, or the model's solver is noisy."
+        )
+    elif search.optimality > 1:
+        findings.warnings.append(
+            f"No step lowers the loss further, though the slopes point {search.optimality:.2g} "
+            "standard errors away. The moments are very rough here: simulate more people."
+        )
+    last = history[history["stage"] == history["stage"].iloc[-1]]
+    findings.record["loss"] = search.loss
+    findings.record["search"] = {
+        "optimizer": job.spec.estimate.optimizer,
+        "weighting": job.spec.estimate.weighting,
+        "derivatives": "differences" if search.by_differences.any() else "exact",
+        "by_differences": names[search.by_differences],
+        "rough": bool(search.rough),
+        "start_loss": last["loss"].iloc[0],
+        "steps": len(history),
+        "evaluations": search.evaluations,
+        "tolerance": limit,
+    }
+
+
+def _why_not_converged(estimator: Estimator, search: Search) -> str:
+    job, values = estimator.job, estimator.values(search)
+    point = ", ".join(f"{n} = {v:.6g}" for n, v in zip(estimator.problem.free, values, strict=True))
+    residuals = search.residuals(estimator.setup)
     worst = int(np.argmax(np.abs(residuals)))
-    if minimum.outcome == Outcome.out_of_steps:
-        cause = f"the limit of {job.settings.max_steps} evaluations was reached"
+    limit = tolerance(search, estimator.setup)
+    left = f", while the projected gradient is {search.optimality:.2g} (tolerance {limit:g})"
+    if search.outcome == Outcome.out_of_steps:
+        cause = f"the limit of {job.settings.max_steps} steps was reached{left}"
         remedy = "Raise --max-steps and add --resume, or start nearer."
+    elif search.outcome == Outcome.flat:
+        cause = "the loss is flat, since no moment has a slope in any free parameter"
+        remedy = "Start where the moments respond, or free other parameters."
+        if job.spec.estimate.derivatives == "exact" and np.any(search.distrusted):
+            remedy = 'Autodiff misses how they move: remove derivatives = "exact".'
     else:
         cause = "no step lowers the loss"
         remedy = "Try other start values or --starts, and `hmjax check` on a model of your own."
-        if minimum.trial_status:
+        if search.trial_status:
             names = objective.status_names(job.layout)
-            cause += f" (nearby trials fail: {names[minimum.trial_status]})"
+            cause += f" (nearby trials fail: {names[search.trial_status]})"
+        cause += left
     return (
-        f"No convergence: {cause}, while the projected gradient is {minimum.optimality:.2g} "
-        f"(tolerance {job.settings.tolerance:g}). The search stood at {point}, with loss "
-        f"{minimum.evaluation.loss:.6g} and its largest miss in {job.moment_names[worst]} "
-        f"({residuals[worst]:.3g} units). {remedy}"
+        f"No convergence: {cause}. The search stood at {point}, with loss {search.loss:.6g} and "
+        f"its largest miss in {job.moment_names[worst]} ({residuals[worst]:.3g} units). {remedy}"
     )

@@ -4,6 +4,7 @@ import dataclasses
 import platform
 import re
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 from hmjax.errors import SolveError
 from hmjax.jobs.job import Job
+from hmjax.jobs.user_code import relative
 from hmjax.model import Axis, Series, Solution
 from hmjax.model.parameters import declarations
 from hmjax.runs import devices
@@ -30,7 +32,7 @@ class Findings:
             "command": command,
             "status": "converged",
             "model": job.spec.model,
-            "title": job.model.title or job.spec.model,
+            "title": job.model.title or _portable(job.spec.model, job, "model"),
             "warnings": self.warnings,
             "notes": list(job.model.notes),
         }
@@ -55,7 +57,7 @@ class Findings:
             table = "_".join(["by", *axis_names]) if axes else "scalars"
             table = "paths" if axis_names == [model.time_axis] else re.sub(r"\W", "_", table)
             title = f"Series by {' and '.join(axis_names)}" if axes else "Single figures"
-            self.add(table, _frame(axes, {name: series[name] for name in names}), title)
+            self.add(table, series_table(axes, {name: series[name] for name in names}), title)
             for name in names:
                 about = {"title": series[name].title or name, "unit": series[name].unit}
                 described[name] = about | {"axes": axis_names, "table": table}
@@ -75,7 +77,7 @@ class Findings:
         job = self.job
         versions = {"hmjax": __version__, "python": platform.python_version()}
         meanings = {name: each.meaning for name, each in declarations(job.parameters).items()}
-        return self.record | {
+        record = self.record | {
             "seed": job.spec.seed,
             "seconds": seconds,
             "device": devices.describe(),
@@ -85,6 +87,7 @@ class Findings:
             "meanings": meanings,
             "tables": self._about,
         }
+        return record | {key: _portable(record[key], job, key) for key in ("model", "data", "job")}
 
 
 class NotConverged(SolveError):
@@ -96,7 +99,19 @@ class NotConverged(SolveError):
         findings.record.update(status="not_converged", message=message)
 
 
-def _frame(axes: tuple[Axis, ...], series: dict[str, Series]) -> pd.DataFrame:
+def _portable(value: Any, job: Job, key: str) -> Any:
+    """With files named from the job's folder or the package, since users publish the record."""
+    if isinstance(value, dict):
+        return {name: _portable(each, job, name) for name, each in value.items()}
+    if isinstance(value, list | tuple) and key == "data":
+        return [_portable(each, job, "") for each in value]
+    if key in {"file", "model"} and isinstance(value, str):
+        file, colon, name = value.rpartition(":") if key == "model" else (value, "", "")
+        return relative(file, job.folder) + colon + name if Path(file).is_absolute() else value
+    return value
+
+
+def series_table(axes: tuple[Axis, ...], series: dict[str, Series]) -> pd.DataFrame:
     columns = pd.DataFrame({name: np.ravel(each.values) for name, each in series.items()})
     columns = columns.where(np.isfinite(columns))
     if not axes:

@@ -2,14 +2,12 @@
 
 import time
 
-import jax
 import numpy as np
 import pandas as pd
 
 from hmjax.commands.findings import Findings
 from hmjax.commands.inference import add_fit
 from hmjax.errors import InputError, SolveError
-from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
 from hmjax.smm import batch, grid, objective
 from hmjax.smm.monitor import Monitor
@@ -29,13 +27,15 @@ def run(job: Job, monitor: Monitor) -> Findings:
     elif settings.draws:
         raise InputError("`draws` is for the random search. Add --method sobol, or give --points.")
     rounds = settings.rounds if settings.method == "refine" else 1
-    _refuse_too_many(job, free, size * rounds)
+    sweeper = grid.Sweeper(problem, job.structure, size, job.batch_size)
+    with monitor.doing("Compiling the model for a batch"):
+        sweeper.solve(free.start[None])
+    _refuse_too_many(sweeper, free.start, size * rounds)
 
     if settings.method == "sobol":
-        points = sobol(free.box, size, job.spec.seed)
-        grids = [grid.evaluate_points(problem, points, job.batch_size, monitor)]
+        grids = [sweeper.losses(sobol(free.box, size, job.spec.seed), monitor)]
     else:
-        grids = grid.refine(problem, settings.points, rounds, job.batch_size, monitor)
+        grids = grid.refine(sweeper, settings.points, rounds, monitor)
     values, loss, status = map(np.concatenate, zip(*grids, strict=True))
 
     names = objective.status_names(job.layout)
@@ -63,23 +63,22 @@ def run(job: Job, monitor: Monitor) -> Findings:
         "best": dict(zip(free.names, best, strict=True)),
     }
     findings.add("grid", table, "Every point", "The best point of a grid is not an optimum.")
-    evaluation = jax.device_get(objective.evaluate(problem, best))
-    add_fit(findings, problem, evaluation.moments)
-    findings.add_solution(evaluation.solution)
+    solution = job.structure.solution(sweeper.solve(best[None])["outputs"][0])
+    add_fit(findings, problem, problem.moments(solution, np))
+    findings.add_solution(solution)
     return findings
 
 
-def _refuse_too_many(job: Job, free: FreeParameters, size: int) -> None:
+def _refuse_too_many(sweeper: grid.Sweeper, values: np.ndarray, size: int) -> None:
     if size <= MAX_POINTS:
         return
-    problem = job.problem(free)
-    for _ in range(2):  # the first call compiles
-        began = time.perf_counter()
-        jax.block_until_ready(objective.evaluate(problem, free.start))
-    seconds = (time.perf_counter() - began) * min(size, 10**300) / len(batch.devices())
+    began = time.perf_counter()
+    sweeper.solve(np.tile(values, (sweeper.batch_size * len(batch.devices()), 1)))
+    seconds = (time.perf_counter() - began) * min(size, 10**300) / sweeper.batch_size
+    seconds /= batch.device_count()
     unit = next((unit for unit, span in SPANS.items() if seconds >= 2 * span), "seconds")
     raise InputError(
-        f"This grid has {size:,} points; the limit is {MAX_POINTS:,}. By one solve's time it would "
+        f"This grid has {size:,} points; the limit is {MAX_POINTS:,}. By one batch's time it would "
         f"take about {seconds / SPANS[unit]:,.0f} {unit}. Use fewer --points, --method sobol with "
         "--draws, or `hmjax estimate`."
     )

@@ -3,30 +3,87 @@
 import numpy as np
 import pandas as pd
 
+from hmjax.commands import short_series
 from hmjax.commands.findings import Findings
+from hmjax.commands.searching import Estimator, some
 from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
 from hmjax.smm import covariance
 from hmjax.smm.identification import listing, redundant_moments
 from hmjax.smm.inference import JTest, Linearization, interval, j_test
-from hmjax.smm.minimize import Minimum
 from hmjax.smm.problem import Problem
+from hmjax.smm.search_state import Search
+from hmjax.smm.surroundings import Noise, Surroundings
 
 REJECTION_LEVEL = 0.05
+DISAGREEMENT = 2.0  # a ratio of the two standard errors that is worth a warning
+ROBUST = "std_error_robust allows for misfit (Hall and Inoue 2003)."
+
+
+def miss_covariance(estimator: Estimator, noise: Noise) -> np.ndarray:
+    """Of model minus data: the targets' own, and the simulation's as stated or as measured."""
+    measured = estimator.setup.noise_unknown and len(noise.sites) > 1
+    return estimator.job.weighting.miss_covariance + (noise.covariance if measured else 0)
+
+
+def _unmeasured_noise(estimator: Estimator, search: Search, noise: Noise) -> str | None:
+    """A warning if the model simulates with draws that no seed changes."""
+    unstated = estimator.job.weighting.noise_factor == 1
+    if noise.ignores_seed:
+        cause = "The model's draws ignore the seed"
+    elif search.rough and not (search.kinked or estimator.setup.simulated) and unstated:
+        cause = "The moments jump as simulated ones do, but no seed changes them"
+    else:
+        return None
+    if unstated:
+        return (
+            f"{cause}, so the standard errors leave out the simulation's noise. "
+            "Draw from the model's `key`, or state `simulated_samples`."
+        )
+    return f"{cause}, so another seed gives the same estimates. Draw from the model's `key`."
 
 
 def add_inference(
-    findings: Findings, problem: Problem, free: FreeParameters, minimum: Minimum
+    findings: Findings,
+    estimator: Estimator,
+    free: FreeParameters,
+    search: Search,
+    around: Surroundings,
 ) -> None:
-    job, values, evaluation = findings.job, minimum.values, minimum.evaluation
-    local = Linearization.of(problem, values, evaluation.jacobian, job.weighting.miss_covariance)
-    level = job.spec.estimate.level
-    lower, upper = interval(values, local.std_errors, level)
+    job, values, noise = findings.job, estimator.values(search), around.noise
+    local = estimator.linearization(search, around.jacobian, miss_covariance(estimator, noise))
+    usual, meaning = local.covariance, job.weighting.meaning
+    if estimator.setup.noise_unknown and noise.sites:
+        meaning += f" Simulation noise, measured on {len(noise.sites)} seeds, is added."
+    obstacle = j_test_obstacle(job, local)
+    if repeated := short_series.repetitions(job, local, noise):
+        usual = repeated.covariance
+        meaning = (
+            f"The standard errors and the J-test's p-value come from repeating the estimator on "
+            f"{len(repeated.errors)} samples that the model simulates, each weighted by its own "
+            "estimated covariance. They assume that the model holds."
+        )
+    elif short_series.is_short(job):
+        findings.warnings.append(short_series.warning(job))
+        obstacle = obstacle or "the time series is too short for its estimated covariance"
+    if unmeasured := _unmeasured_noise(estimator, search, noise):
+        findings.warnings.append(unmeasured)
+        if job.weighting.noise_factor == 1:
+            obstacle = obstacle or "the simulation's noise is not known"
+    if job.spec.estimate.derivatives == "exact" and np.any(search.distrusted):
+        obstacle = obstacle or "autodiff's slopes fail their test"
+
+    stretches = np.outer(*[free.box.stretch(values)] * 2)
+    robust = local.robust_covariance(
+        usual, around.curvature / stretches, around.gradient_noise / stretches
+    )
+    errors, level = local.errors_from(usual), job.spec.estimate.level
+    lower, upper = interval(values, errors, level, estimator.problem.domain)
     table = pd.DataFrame(
         {
             "parameter": free.names,
             "estimate": values,
-            "std_error": local.std_errors,
+            "std_error": errors,
             "lower": lower,
             "upper": upper,
             "start": free.start,
@@ -34,28 +91,44 @@ def add_inference(
             "upper_bound": free.box.upper,
             "at_bound": local.at_bound,
             "identified": local.identification.identified,
+            "std_error_robust": local.errors_from(robust),
         }
     )
-    note = f"Lower and upper are the ends of a {100 * level:g}% interval. {job.weighting.meaning}"
+    note = f"Lower and upper are the ends of a {100 * level:g}% interval. {meaning} {ROBUST}"
     findings.add("estimates", table, "Estimates", note)
     findings.record["parameters"] = table.set_index("parameter").to_dict("index")
 
-    obstacle = j_test_obstacle(job, local)
-    test = None if obstacle else overidentification(job, local, float(evaluation.loss))
+    test = None if obstacle else overidentification(job, local, search.here.values - search.targets)
+    test = repeated.calibrated(test) if test and repeated else test
     findings.record["j_test"] = test and test._asdict()
     findings.record["inference"] = {
-        "meaning": job.weighting.meaning,
+        "meaning": meaning,
         "level": level,
         "no_j_test_because": obstacle,
         "parameters": free.names,
-        "covariance": local.covariance,
+        "covariance": usual,
+        "covariance_robust": robust,
         "flat_directions": local.identification.flat_directions,
+        "seeds": len(noise.sites),
     }
-    add_diagnostics(findings, free, local, evaluation.moments, minimum.optimality)
+    add_diagnostics(findings, free, local, search.here.values, search.optimality)
+    _warn_of_misfit(findings, table, test)
+
+
+def _warn_of_misfit(findings: Findings, table: pd.DataFrame, test: JTest | None) -> None:
     if test and test.p_value < REJECTION_LEVEL:
         findings.warnings.append(
             f"The data reject the model: J = {test.statistic:.4g} on {test.degrees_of_freedom} "
-            f"degrees of freedom (p = {test.p_value:.2g}). Standard errors assume that it holds."
+            f"degrees of freedom (p = {test.p_value:.2g}). `std_error` assumes that it holds."
+        )
+    ratios = table["std_error_robust"] / table["std_error"]
+    apart = table[(ratios > DISAGREEMENT) | (ratios < 1 / DISAGREEMENT)]
+    if len(apart):
+        pairs = zip(apart["parameter"], apart["std_error"], apart["std_error_robust"], strict=True)
+        listed = some([f"{name} ({own:.3g} against {other:.3g})" for name, own, other in pairs])
+        findings.warnings.append(
+            f"The usual and the robust standard errors differ by over a factor of 2 for {listed}. "
+            "The model misses its targets where it is curved: prefer the robust ones, or bootstrap."
         )
 
 
@@ -75,8 +148,8 @@ def j_test_obstacle(job: Job, local: Linearization) -> str | None:
     return "no moment is left over" if _degrees_of_freedom(job, local) < 1 else None
 
 
-def overidentification(job: Job, local: Linearization, loss: float) -> JTest:
-    return j_test(loss, job.weighting.noise_factor, _degrees_of_freedom(job, local))
+def overidentification(job: Job, local: Linearization, misses: np.ndarray) -> JTest:
+    return j_test(local.j_statistic(misses), _degrees_of_freedom(job, local))
 
 
 def add_diagnostics(

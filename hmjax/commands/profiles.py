@@ -4,47 +4,47 @@ import numpy as np
 import pandas as pd
 
 from hmjax.commands.findings import Findings
-from hmjax.smm.grid import evaluate_points
+from hmjax.commands.replications import search_each
+from hmjax.commands.searching import Estimator
 from hmjax.smm.inference import Linearization
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.multistart import minimize_each
-from hmjax.smm.optimality import start_at
-from hmjax.smm.problem import Problem
-from hmjax.smm.search import Outcome
+from hmjax.smm.search_state import Outcome, Search
 
 REACH = 3.0  # standard errors on each side
 WIDEST = 0.25  # of the box's width on each side
 
 
 def add_loss_profiles(
-    findings: Findings, problem: Problem, values: np.ndarray, local: Linearization, monitor: Monitor
+    findings: Findings, estimator: Estimator, search: Search, local: Linearization, monitor: Monitor
 ) -> None:
-    job, box = findings.job, problem.box
-    settings = job.spec.sensitivity
-    reoptimize = settings.profile == "reoptimize"
+    job, problem, setup = findings.job, estimator.problem, estimator.setup
+    settings, box = job.spec.sensitivity, problem.box
+    reoptimize, stretch = settings.profile == "reoptimize", box.stretch(estimator.values(search))
     # With the others held, the loss rises much faster than the standard error suggests.
-    unit = local.std_errors if reoptimize else 1 / local.identification.lengths
-    reach = np.fmin(REACH * unit, WIDEST * local.sizes) / np.where(box.log, values, 1.0)
-    start = start_at(problem, values, local.jacobian)
-    lower, upper = np.minimum(start.lower, start.point), np.maximum(start.upper, start.point)
-    ends = np.clip([start.point - reach, start.point + reach], lower, upper)
+    with np.errstate(divide="ignore"):
+        alone = search.unit / np.linalg.norm(local.whitener @ local.jacobian, axis=0)
+    unit = (local.std_errors if reoptimize else alone) / stretch
+    reach = np.fmin(REACH * unit, WIDEST * search.widths(setup))
+    ends = np.clip([search.point - reach, search.point + reach], search.lower, search.upper)
 
-    moved = np.repeat(np.eye(len(values), dtype=bool), settings.profile_points, axis=0)
+    moved = np.repeat(np.eye(len(unit), dtype=bool), settings.profile_points, axis=0)
     levels = np.linspace(ends[0], ends[1], settings.profile_points).T.ravel()
-    points = np.where(moved, levels[:, None], start.point)
+    points = np.where(moved, levels[:, None], search.point)
+
+    def held(row: int) -> Search:
+        lower, upper = (np.where(moved[row], points[row], e) for e in (search.lower, search.upper))
+        return search.follower(point=points[row], lower=lower, upper=upper, slopes=search.slopes)
+
     if reoptimize:
-        starts = [
-            start._replace(
-                point=point, lower=np.where(held, point, lower), upper=np.where(held, point, upper)
-            )
-            for point, held in zip(points, moved, strict=True)
-        ]
-        found = minimize_each(problem, job.settings, starts, job.batch_size, monitor, "profiles")
+        searcher = Estimator.of(job, problem, monitor)
+        found = search_each(searcher, held, len(points), monitor, "profiles")
         loss = np.where(found.outcome == Outcome.converged, found.loss, np.nan)
     else:
-        loss = evaluate_points(
-            problem, box.natural(points), job.batch_size, monitor, "profiles"
-        ).loss
+        loss = np.full(len(points), search.loss)
+        away = np.flatnonzero(np.abs(levels - search.point @ moved.T) > 1e-9 * reach @ moved.T)
+        with monitor.doing("Solving along each parameter"):
+            solved = estimator.evaluate([search.probe(point, False) for point in points[away]])
+        loss[away] = [search.loss_of(setup, each) for each in solved]
 
     table = pd.DataFrame(
         {

@@ -1,28 +1,52 @@
 """Batches of searches: multistart, the bootstrap and Monte Carlo studies."""
 
+import dataclasses
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from hmjax.commands.findings import Findings, NotConverged
-from hmjax.commands.inference import REJECTION_LEVEL, j_test_obstacle, overidentification
+from hmjax.commands.inference import (
+    REJECTION_LEVEL,
+    j_test_obstacle,
+    miss_covariance,
+    overidentification,
+)
+from hmjax.commands.searching import Estimator, vectorised
 from hmjax.errors import SolveError
 from hmjax.jobs.job import Job
 from hmjax.jobs.weighting import target_noise
-from hmjax.smm import covariance, objective
-from hmjax.smm.inference import Linearization, interval
-from hmjax.smm.minimize import Minimum
+from hmjax.smm import batch, covariance
+from hmjax.smm.inference import interval
+from hmjax.smm.minimize import Searches, minimize_each
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.multistart import distinct_optima, minimize_each, sobol
-from hmjax.smm.optimality import start_at
+from hmjax.smm.multistart import distinct_optima, sobol
 from hmjax.smm.problem import Problem
-from hmjax.smm.search import MAX_STEPS, Found, Outcome, Settings
-from hmjax.smm.trace_cache import linearize_cold
+from hmjax.smm.review import inspect
+from hmjax.smm.search_state import MAX_STEPS, Outcome, Search, other_seed
+from hmjax.smm.surroundings import MOST_SEEDS, Surroundings, survey
 
 
-def _table(index: str, problem: Problem, found: Found) -> pd.DataFrame:
+def search_each(
+    estimator: Estimator, start: Callable[[int], Search], count: int, monitor: Monitor, stage: str
+) -> Searches:
+    job, solver = estimator.job, estimator.evaluate.solver
+    pool = job.batch_size * batch.device_count()
+    solver.batch_size = vectorised(job, count)
+    try:
+        return minimize_each(
+            estimator.evaluate, estimator.setup, start, count, pool, monitor, stage
+        )
+    finally:
+        solver.batch_size = 0
+
+
+def _table(index: str, problem: Problem, found: Searches) -> pd.DataFrame:
     """A row a search. One that did not converge shows no values."""
     converged = found.outcome == Outcome.converged
-    table = pd.DataFrame(np.where(converged[:, None], found.values, np.nan), columns=problem.free)
+    values = np.where(converged[:, None], problem.box.natural(found.point), np.nan)
+    table = pd.DataFrame(values, columns=problem.free)
     table.insert(0, index, range(len(table)))
     return table.assign(
         loss=np.where(converged, found.loss, np.nan),
@@ -31,24 +55,19 @@ def _table(index: str, problem: Problem, found: Found) -> pd.DataFrame:
     )
 
 
-def _counts(found: Found) -> dict[str, int]:
+def _counts(found: Searches) -> dict[str, int]:
     return {each.name: int(np.sum(found.outcome == each)) for each in Outcome if each}
 
 
 def best_of_starts(
-    findings: Findings, problem: Problem, given: np.ndarray, monitor: Monitor, stage: str
+    findings: Findings, estimator: Estimator, given: np.ndarray, monitor: Monitor, stage: str
 ) -> np.ndarray:
-    job = findings.job
+    job, problem, setup = findings.job, estimator.problem, estimator.setup
     points = np.vstack([given, sobol(problem.box, job.spec.estimate.starts - 1, job.spec.seed)])
-    jacobian = None
-    if not job.settings.method.uses_jacobian:  # first-order methods need units to move in
-        first = linearize_cold(problem, given)
-        jacobian = first.jacobian if first.status == 0 else None
-    shared = start_at(problem, given, jacobian)
-    starts = [shared._replace(point=problem.box.coordinates(point)) for point in points]
-    found = minimize_each(problem, job.settings, starts, job.batch_size, monitor, f"{stage} starts")
-
-    ranks = distinct_optima(problem.box, found)
+    found = search_each(
+        estimator, lambda row: estimator.start(points[row]), len(points), monitor, f"{stage} starts"
+    )
+    ranks = distinct_optima(found, setup.whitener, setup.unit)
     table = _table("start", problem, found).assign(optimum=ranks)
     origins = pd.DataFrame(points, columns=[f"start_{name}" for name in problem.free])
     note = (
@@ -69,29 +88,15 @@ def best_of_starts(
     optima.insert(0, "found", reached.size())
     findings.add("optima", optima.reset_index(), "Distinct optima, and how often each was found")
     best = int(table["loss"].idxmin())
-    if found.loss.min() < found.loss[best] * (1 - 1e-6) - 1e-9:
+    if found.loss.min() < found.loss[best] * (1 - 1e-6) - 1e-9 * setup.unit**2:
         findings.warnings.append(
             f"Start {found.loss.argmin()} reached a lower loss ({found.loss.min():.6g}) without "
             "converging, so the best optimum may lie elsewhere, or where the model stops solving."
         )
-    return found.values[best]
+    return problem.box.natural(found.point[best])
 
 
-def _refit(
-    job: Job,
-    problem: Problem,
-    settings: Settings,
-    origin: tuple[np.ndarray, np.ndarray],
-    targets: np.ndarray,
-    monitor: Monitor,
-    stage: str,
-) -> Found:
-    start = start_at(problem, *origin)
-    starts = [start._replace(targets=row) for row in targets]
-    return minimize_each(problem, settings, starts, job.batch_size, monitor, stage)
-
-
-def _warn_of_failures(findings: Findings, found: Found, what: str) -> np.ndarray:
+def _warn_of_failures(findings: Findings, found: Searches, what: str) -> np.ndarray:
     converged = found.outcome == Outcome.converged
     if not converged.all():
         findings.warnings.append(
@@ -100,20 +105,27 @@ def _warn_of_failures(findings: Findings, found: Found, what: str) -> np.ndarray
     return converged
 
 
-def add_bootstrap(findings: Findings, problem: Problem, minimum: Minimum, monitor: Monitor) -> None:
-    """Re-estimate on resampled time series, and on normal draws of the other targets."""
-    job = findings.job
+def add_bootstrap(
+    findings: Findings, estimator: Estimator, search: Search, around: Surroundings, monitor: Monitor
+) -> None:
+    """Re-estimate on resampled targets. Simulation noise, unless stated, comes from new seeds."""
+    job, problem = findings.job, estimator.problem
     draws, level = job.spec.estimate.bootstrap, job.spec.estimate.level
     noise = target_noise(job.spec, job.model, job.targets, job.weighting.covariance, draws)
     targets = problem.targets + np.sqrt(job.weighting.noise_factor) * noise
-    origin = (minimum.values, minimum.evaluation.jacobian)
-    found = _refit(job, problem, job.settings, origin, targets, monitor, "bootstrap")
 
+    def start(draw: int) -> Search:
+        seed = other_seed(search.seed, MOST_SEEDS + draw)
+        seed = seed if estimator.setup.noise_unknown else search.seed
+        return search.follower(targets=targets[draw], seed=seed, slopes=around.jacobian)
+
+    found = search_each(estimator, start, draws, monitor, "bootstrap")
     findings.add("bootstrap", _table("draw", problem, found), "Estimates on resampled targets")
     findings.record["bootstrap"] = {"draws": draws, **_counts(found)}
     converged = _warn_of_failures(findings, found, "bootstrap draws")
     if converged.any():
-        ends = np.quantile(found.values[converged], [(1 - level) / 2, (1 + level) / 2], axis=0)
+        values = problem.box.natural(found.point[converged])
+        ends = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
         table = findings.tables["estimates"]
         for column, end in zip(("bootstrap_lower", "bootstrap_upper"), ends, strict=True):
             table[column] = np.where(table["std_error"].notna(), end, np.nan)
@@ -123,28 +135,36 @@ def monte_carlo(job: Job, monitor: Monitor, replications: int) -> Findings:
     """Take the job's parameters as true, add noise to their moments, and estimate each draw."""
     free, _ = job.searched()
     findings = Findings(job, "monte_carlo")
-    problem, truth = job.problem(free), job.values_of(free)
-    exact = linearize_cold(problem, truth)
-    if exact.status != 0:
-        raise SolveError(f"No solution. {objective.explain(exact, job.moment_names, free.names)}")
-    spread = job.weighting.miss_covariance
-    targets = exact.moments + covariance.normal_draws(spread, replications, job.spec.seed)
     # Levenberg-Marquardt whatever the job says: it leaves the Jacobians that the intervals need.
     steps = job.spec.estimate.max_steps or MAX_STEPS["lm"]
-    settings = Settings(tolerance=job.settings.tolerance, max_steps=steps)
-    found = _refit(
-        job, problem, settings, (truth, exact.jacobian), targets, monitor, "replications"
-    )
+    estimator = Estimator.of(job, job.problem(free), monitor)
+    estimator = estimator.with_settings(optimizer="lm", max_steps=steps)
+    problem, truth = estimator.problem, job.values_of(free)
+    exact = estimator.run(inspect(estimator.start(truth), estimator.setup))
+    estimator.require_solved(exact.here)
+    around = estimator.run(survey(exact, estimator.setup, job.weighting.covariance, 1))
+    spread = miss_covariance(estimator, around.noise)
+    targets = exact.targets + covariance.normal_draws(spread, replications, job.spec.seed)
+
+    def start(draw: int) -> Search:
+        return exact.follower(targets=targets[draw], slopes=around.jacobian)
+
+    found = search_each(estimator, start, replications, monitor, "replications")
     converged = _warn_of_failures(findings, found, "replications")
     if not converged.any():
         raise SolveError("No replication converged. Use smaller standard errors or wider bounds.")
 
-    errors, p_values = np.full(found.values.shape, np.nan), np.full(replications, np.nan)
+    errors, p_values = np.full(found.point.shape, np.nan), np.full(replications, np.nan)
     for draw in np.flatnonzero(converged):
-        local = Linearization.of(problem, found.values[draw], found.jacobian[draw], spread)
+        # One search's differences of rough moments are too noisy for inference.
+        noisy = exact.by_differences[:, None] & exact.rough
+        jacobian = np.where(noisy, around.jacobian, found.slopes[draw])
+        ended = dataclasses.replace(exact, point=found.point[draw])
+        local = estimator.linearization(ended, jacobian, spread)
         errors[draw] = local.std_errors
         if not j_test_obstacle(job, local):
-            p_values[draw] = overidentification(job, local, found.loss[draw]).p_value
+            misses = found.moments[draw] - targets[draw]
+            p_values[draw] = overidentification(job, local, misses).p_value
     findings.add(
         "replications",
         _table("draw", problem, found)
@@ -153,8 +173,8 @@ def monte_carlo(job: Job, monitor: Monitor, replications: int) -> Findings:
         "Every replication",
     )
 
-    level, estimates = job.spec.estimate.level, found.values[converged]
-    lower, upper = interval(estimates, errors[converged], level)
+    level, estimates = job.spec.estimate.level, problem.box.natural(found.point[converged])
+    lower, upper = interval(estimates, errors[converged], level, problem.domain)
     summary = {
         "parameter": free.names,
         "truth": truth,

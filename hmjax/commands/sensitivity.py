@@ -1,27 +1,31 @@
 """`hmjax sensitivity`: what drives the moments, the estimates and the counterfactuals."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hmjax.commands.findings import Findings, labelled
-from hmjax.commands.inference import add_diagnostics
+from hmjax.commands.inference import add_diagnostics, miss_covariance
 from hmjax.commands.profiles import add_loss_profiles
+from hmjax.commands.results import ScenarioJob, trusted_slopes
+from hmjax.commands.searching import Estimator, require_outcomes
 from hmjax.commands.solve import require_solved
 from hmjax.errors import InputError, SolveError
 from hmjax.jobs.job import Job
 from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations
-from hmjax.smm import sensitivity
+from hmjax.smm import review, sensitivity
+from hmjax.smm.evaluator import undefined_derivative
 from hmjax.smm.identification import listing
 from hmjax.smm.inference import Linearization, determined
 from hmjax.smm.informativeness import informativeness
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.objective import Evaluation
-from hmjax.smm.optimality import optimality_at
-from hmjax.smm.scenarios import result_names
-from hmjax.smm.sensitivity import Derivatives, Response
+from hmjax.smm.search_state import Search
+from hmjax.smm.sensitivity import Response
+from hmjax.smm.surroundings import measure_noise
+from hmjax.smm.tasks import Evaluation
 
 MAX_ENTRIES_LISTED = 30  # longer profiles appear only whole, unless the job names them
 NEAR_OPTIMUM = 1e-2
@@ -51,44 +55,65 @@ def _as_estimated(job: Job) -> Job:
     return dataclasses.replace(job, free=job.free.without(held), notices=(*job.notices, *notices))
 
 
+class Slopes(NamedTuple):
+    """Results, one a row, with their derivatives in the free and in the fixed parameters."""
+
+    values: np.ndarray
+    in_free: np.ndarray
+    in_fixed: np.ndarray
+
+
 def run(job: Job, monitor: Monitor) -> Findings:
     job = _as_estimated(job)
-    free = job.free
-    job.require_estimation(free)
-    fixed = _Fixed(job)
-    problem, values = job.problem(free), job.values_of(free)
-    names = result_names(job.model, job.layout)[0] or job.moment_names
-    derive = sensitivity.Differentiator(problem, [each.change for each in job.scenarios])
-    moments = derive.moments()
-    require_solved(moments.solution)
-    jacobian = moments.jacobian[:, fixed.free_positions]
-    if not (finite := np.isfinite(jacobian) & np.isfinite(moments.values)[:, None]).all():
-        row, column = np.argwhere(~finite)[0]
+    job.require_estimation(job.free)
+    findings, fixed, names = Findings(job, "sensitivity"), _Fixed(job), require_outcomes(job)
+    work = ScenarioJob.for_sensitivity(job, fixed.names, fixed.values, fixed.directions, monitor)
+    estimator, centre = Estimator.of(job, work.problem, monitor, work.solver), work.centre()
+    solutions = [job.structure.solution(each) for each in centre.outputs]
+    require_solved(solutions[0])
+    count, free, values = len(job.moment_names), job.free.names, job.values_of(job.free)
+    if not np.isfinite(centre.values[:count]).all():
+        name = job.moment_names[int(np.argmin(np.isfinite(centre.values[:count])))]
         raise SolveError(
-            f"{job.moment_names[row]} or its derivative in {free.names[column]} is not finite. "
-            "Run `hmjax check` on the job, or try other values."
+            f"The model gives no finite {name}. Try other values, or drop that target."
         )
 
-    findings = Findings(job, "sensitivity")
-    local = Linearization.of(problem, values, jacobian, job.weighting.miss_covariance)
-    residuals = problem.residuals(moments.values)
-    gradient = 2 * residuals @ problem.whitener @ jacobian
-    here = Evaluation(
-        residuals @ residuals, 0, moments.values, moments.solution, gradient, jacobian
+    search = _located(estimator, centre)
+    stretch = job.free.box.stretch(values)
+    frame = sensitivity.frame(
+        stretch[:, None] * search.site(estimator.setup).frame,
+        fixed.values,
+        estimator.setup.whitener @ centre.jacobian[:count, len(free) :] / search.unit,
     )
-    optimality = optimality_at(problem, values, here)
-    findings.record |= {"loss": here.loss, "free": dict(zip(free.names, values, strict=True))}
-    add_diagnostics(findings, free, local, moments.values, optimality)
-    if optimality > NEAR_OPTIMUM:
+    slopes = trusted_slopes(findings, work, centre, frame, monitor)
+    if not (finite := np.isfinite(slopes.jacobian[:count, : len(free)])).all():
+        row, column = np.argwhere(~finite)[0]
+        raise SolveError(undefined_derivative(job.moment_names[row], free[column]))
+    found = Slopes(centre.values, *np.split(slopes.jacobian, [len(free)], axis=1))
+    moments = Slopes(*(each[:count] for each in found))
+
+    search.by_differences, search.rough = slopes.by_differences[:count], slopes.rough
+    search.slopes = moments.in_free * stretch
+    review.measure(search, estimator.setup)
+    noise = estimator.run(measure_noise(search, estimator.setup, job.weighting.covariance, 0))
+    local = estimator.linearization(search, search.slopes, miss_covariance(estimator, noise))
+    findings.record |= {"loss": search.loss, "free": dict(zip(free, values, strict=True))}
+    add_diagnostics(findings, job.free, local, moments.values, search.optimality)
+    if search.optimality > (1.0 if search.rough else NEAR_OPTIMUM):
         findings.warnings.append(
-            f"These values are not the optimum (projected gradient {optimality:.2g}), and the "
-            "sensitivities of estimates hold only there. Use --from with an estimate's folder."
+            f"These values are not the optimum (projected gradient {search.optimality:.2g}), and "
+            "the sensitivities of estimates hold only there. Use --from with an estimate's folder."
         )
 
-    responses = {"": sensitivity.gauss_newton_response(local, moments.jacobian)}
-    if job.spec.sensitivity.exact:
-        curvature = derive.curvature(moments, local, fixed.free_positions)
-        if exact := sensitivity.exact_response(local, curvature, fixed.free_positions):
+    responses = {"": sensitivity.gauss_newton_response(local, moments.in_fixed)}
+    if job.spec.sensitivity.exact and (search.rough or search.by_differences.any()):
+        findings.warnings.append(
+            "The exact sensitivities are left out: they need moments that autodiff follows exactly."
+        )
+    elif job.spec.sensitivity.exact:
+        weights = search.weights(estimator.setup)
+        curvature = sensitivity.curvature(work.results, centre, local, weights)
+        if exact := sensitivity.exact_response(local, moments.in_fixed, curvature):
             responses["_exact"] = exact
         else:
             findings.warnings.append(
@@ -97,19 +122,37 @@ def run(job: Job, monitor: Monitor) -> Findings:
             )
     _add_moment_tables(findings, fixed, moments, values)
     _add_estimate_tables(findings, fixed, local, responses, values)
-    outcomes = [derive.outcomes(scenario) for scenario in range(len(job.scenarios))]
+    outcomes = {}
+    for row, (scenario, solution) in enumerate(zip(job.scenarios, solutions, strict=True)):
+        if failure := solution.failure():
+            findings.warnings.append(f"Scenario {scenario.name!r} has no solution. {failure}")
+        else:
+            first = count + row * (len(names) + len(job.structure.decomposed))
+            outcomes[scenario.name] = Slopes(*(each[first : first + len(names)] for each in found))
     _add_outcome_tables(findings, fixed, local, responses, outcomes, names)
-    add_loss_profiles(findings, problem, values, local, monitor)
+    add_loss_profiles(findings, estimator, search, local, monitor)
     return findings
 
 
+def _located(estimator: Estimator, centre: Evaluation) -> Search:
+    """A search that stands at the job's values, on the slopes that are already known."""
+    problem = estimator.problem
+    count, values = len(problem.targets), centre.point[: len(problem.free)]
+    search = estimator.start(values)
+    jacobian = centre.jacobian[:count, : len(values)] * problem.box.stretch(values)
+    first = Evaluation(
+        search.point, 0, centre.values[:count], jacobian, centre.guess[0], centre.outputs[0],
+        np.zeros(0), np.zeros((0, len(values))),
+    )  # fmt: skip
+    return estimator.run(review.locate(search, estimator.setup, first))
+
+
 class _Fixed:
-    """The ways to move the parameters that are held fixed, one a column of `directions`."""
+    """The ways to move the parameters that are held fixed, one a row of `directions`."""
 
     def __init__(self, job: Job) -> None:
         entries = job.parameters.entries()
         labels, values = list(entries), np.array(list(entries.values()))
-        self.free_positions = np.array([labels.index(name) for name in job.free.names])
         chosen = job.spec.sensitivity.fixed
         for label in chosen or ():
             job.parameters.locate(label)
@@ -126,12 +169,9 @@ class _Fixed:
                     moves[labels[i]] = (values[i], [i], np.ones(1))
         self.names = list(moves)
         self.values = np.array([move[0] for move in moves.values()])
-        self._moves = [move[1:] for move in moves.values()]
-
-    def along(self, derivatives: np.ndarray) -> np.ndarray:
-        """From columns by parameter entry to rows by fixed parameter."""
-        rows = [derivatives[:, positions] @ sizes for positions, sizes in self._moves]
-        return np.reshape(rows, (len(rows), len(derivatives)))
+        self.directions = np.zeros((len(moves), len(values)))
+        for row, (_, positions, sizes) in zip(self.directions, moves.values(), strict=True):
+            row[positions] = sizes
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
@@ -139,10 +179,10 @@ def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
 
 
 def _add_moment_tables(
-    findings: Findings, fixed: _Fixed, moments: Derivatives, values: np.ndarray
+    findings: Findings, fixed: _Fixed, moments: Slopes, values: np.ndarray
 ) -> None:
     names, free = findings.job.moment_names, findings.job.free.names
-    jacobian = moments.jacobian[:, fixed.free_positions]
+    jacobian = moments.in_free
     elasticities = _ratio(jacobian * values, moments.values[:, None])
     findings.add(
         "jacobian", labelled("moment", names, free, jacobian), "Derivatives of the moments"
@@ -150,7 +190,7 @@ def _add_moment_tables(
     findings.add(
         "elasticities", labelled("moment", names, free, elasticities), "Elasticities of the moments"
     )
-    table = labelled("parameter", fixed.names, names, fixed.along(moments.jacobian))
+    table = labelled("parameter", fixed.names, names, moments.in_fixed.T)
     table.insert(1, "value", fixed.values, allow_duplicates=True)
     findings.add("jacobian_fixed", table, "Derivatives of the moments in fixed parameters", WHOLE)
 
@@ -188,7 +228,7 @@ def _add_estimate_tables(
             f"Standard errors that an estimate moves when a target rises by its own ({form})",
             job.weighting.meaning,
         )
-        derivatives = fixed.along(response.to_entries)
+        derivatives = response.to_fixed.T
         findings.add(
             f"sensitivity_to_fixed{suffix}",
             by_fixed(derivatives),
@@ -211,23 +251,20 @@ def _add_outcome_tables(
     fixed: _Fixed,
     local: Linearization,
     responses: dict[str, Response],
-    outcomes: list[Derivatives],
+    outcomes: dict[str, Slopes],
     names: list[str],
 ) -> None:
     job = findings.job
     parameters = [*job.free.names, *fixed.names]
     parts = []
-    for scenario, found in zip(job.scenarios, outcomes, strict=True):
-        if failure := found.solution.failure():
-            findings.warnings.append(f"Scenario {scenario.name!r} has no solution. {failure}")
-            continue
-        in_free = found.jacobian[:, fixed.free_positions]
+    for scenario, found in outcomes.items():
+        in_free = found.in_free
         sure = np.where(determined(in_free, local.identification.flat_directions), 1.0, np.nan)
-        columns = {"direct": np.vstack([in_free.T, fixed.along(found.jacobian)])}
+        columns = {"direct": np.vstack([in_free.T, found.in_fixed.T])}
         for suffix, response in responses.items():
-            total = fixed.along(found.jacobian + in_free @ response.to_entries) * sure
+            total = (found.in_fixed + in_free @ response.to_fixed).T * sure
             columns[f"reestimated{suffix}"] = np.vstack([np.full(in_free.T.shape, np.nan), total])
-        rows = pd.MultiIndex.from_product([[scenario.name], names, parameters])
+        rows = pd.MultiIndex.from_product([[scenario], names, parameters])
         table = pd.DataFrame({name: each.T.ravel() for name, each in columns.items()}, rows)
         table.insert(0, "value", np.tile([*job.values_of(job.free), *fixed.values], len(names)))
         table.insert(0, "result", np.repeat(found.values, len(parameters)))

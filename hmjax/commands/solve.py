@@ -1,24 +1,32 @@
 """`hmjax solve`: the model at the job's parameters, with fan charts over stated ranges."""
 
-import jax
 import numpy as np
 import pandas as pd
-from jax import Array
 
 from hmjax.commands.findings import Findings
 from hmjax.errors import SolveError
 from hmjax.jobs.job import Job
 from hmjax.model import Solution
-from hmjax.smm import batch, objective
+from hmjax.smm import batch
+from hmjax.smm.grid import Sweeper
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.multistart import sobol
-from hmjax.smm.problem import Problem
+from hmjax.smm.objective import MOMENT_UNDEFINED
+from hmjax.smm.solver import Request, Solver
+from hmjax.smm.structure import pack
 
 PERCENTILES = (5, 25, 50, 75, 95)
 
 
+def solve_once(job: Job, monitor: Monitor) -> Solution:
+    entries = pack(job.parameters, np)
+    solver = Solver(job.model, job.parameters, job.structure, monitor)
+    (solved,) = solver.solve([Request(entries, np.zeros((0, len(entries))))])
+    return job.structure.solution(solved.outputs)
+
+
 def run(job: Job, monitor: Monitor) -> Findings:
-    solution = jax.device_get(objective.solve(job.model, job.parameters))
+    solution = solve_once(job, monitor)
     require_solved(solution)
     findings = Findings(job, "solve")
     findings.add_solution(solution)
@@ -39,15 +47,6 @@ def require_solved(solution: Solution) -> None:
         raise SolveError(f"No solution. {failure}")
 
 
-def _paths(problem: Problem, values: Array) -> tuple[Array, dict[str, Array]]:
-    solution = objective.solve(problem.model, problem.parameters_at(values))
-    return solution.ok, {
-        name: series.values
-        for name, series in solution.series.items()
-        if [axis.name for axis in series.axes] == [problem.model.time_axis]
-    }
-
-
 def _add_fan(findings: Findings, monitor: Monitor) -> None:
     job = findings.job
     box = job.ranges.box
@@ -60,7 +59,22 @@ def _add_fan(findings: Findings, monitor: Monitor) -> None:
                 "charts do not surround this path. Change it under [ranges]."
             )
     draws = sobol(job.ranges.box, job.spec.fan_draws, job.spec.seed)
-    ok, paths = batch.sweep(_paths, job.problem(job.ranges), draws, job.batch_size, monitor, "fan")
+    sweeper = Sweeper(job.problem(job.ranges), job.structure, len(draws), job.batch_size)
+    places = {
+        name: job.structure.positions([series.values])
+        for name, series in job.structure.leaves.series.items()
+        if [axis.name for axis in series.axes] == [job.model.time_axis]
+    }
+
+    def paths_at(rows: np.ndarray) -> dict[str, np.ndarray]:
+        found = sweeper.solve(rows)
+        # A missing target is no reason to leave a path out.
+        solved = np.isin(found["status"], (0, MOMENT_UNDEFINED))
+        return {"": solved, **{name: found["outputs"][:, own] for name, own in places.items()}}
+
+    with monitor.doing("Solving over the ranges"):
+        paths = batch.sweep(paths_at, draws, sweeper.batch_size, monitor, "fan")
+    ok = paths.pop("")
     if not ok.all():
         findings.warnings.append(
             f"{np.sum(~ok)} of {len(ok)} draws from [ranges] have no solution, "

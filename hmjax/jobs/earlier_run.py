@@ -40,7 +40,12 @@ class EarlierRun(NamedTuple):
 def settings_of(options: Mapping[str, Any], seed: int, sources: Any) -> dict[str, Any]:
     """What estimates depend on besides parameters and data."""
     code = [source["sha256"][:10] for source in sources if source["use"] == "model"]
-    return {**options, "seed": seed, "the model file's SHA-256": "".join(code)}
+    helpers = {
+        f"the SHA-256 of {source['use'].removeprefix('model: ')}": source["sha256"][:10]
+        for source in sources
+        if source["use"].startswith("model: ")
+    }
+    return {**options, "seed": seed, "the model file's SHA-256": "".join(code), **helpers}
 
 
 def _source(folder: Path) -> dict[str, str]:

@@ -63,7 +63,7 @@ def _row(
         raise InputError(f"{use}: {name!r} is also a column of the results. Rename the parameter.")
 
     domain = declared.domain
-    least, most = max(domain.above, domain.at_least), min(domain.below, domain.at_most)
+    least, most = domain.ends
     lower, upper = free.bounds or (max(least, 0) if free.log else least, most)
     start = entries[name] if free.start is None else free.start
     if not lower < upper:

@@ -1,6 +1,7 @@
 """A job: a model with its parameters, data and settings, read and checked."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import jax.numpy as jnp
@@ -18,7 +19,8 @@ from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations
 from hmjax.smm import objective
 from hmjax.smm.problem import Problem
-from hmjax.smm.search import MAX_STEPS, Method, Settings
+from hmjax.smm.search_state import MAX_STEPS, Settings
+from hmjax.smm.structure import Structure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,9 +28,11 @@ class Job:
     """Made by `hmjax.load`. Public: `model`, `parameters`, `moment_names`, `moments`, `loss`."""
 
     spec: Spec
+    stated: dict[str, Any]  # what the user gave, without what the built-in job adds
+    folder: Path  # which relative paths start from
     model: Any  # a Model; Any so that each model's own methods can be called
     parameters: Any
-    layout: Solution
+    structure: Structure
     free: FreeParameters
     ranges: FreeParameters
     targets: Targets
@@ -47,6 +51,10 @@ class Job:
         return "\n".join([head, *read, *self.notices])
 
     @property
+    def layout(self) -> Solution:
+        return self.structure.layout
+
+    @property
     def moment_names(self) -> list[str]:
         return self.targets.names
 
@@ -59,6 +67,8 @@ class Job:
         return self._evaluate(parameters)[1]
 
     def _evaluate(self, parameters: Parameters) -> tuple[Array, Array]:
+        if self.structure.obstacle:
+            raise InputError(f"Under JAX the model {self.structure.obstacle} Use `hmjax.solve`.")
         problem = self.problem(self.free.without(self.free.names), parameters)
         evaluation = objective.evaluate(problem, np.zeros(0))
         return jnp.where(evaluation.status == 0, evaluation.moments, jnp.nan), evaluation.loss
@@ -71,7 +81,9 @@ class Job:
     def settings(self) -> Settings:
         given = self.spec.estimate
         steps = given.max_steps or MAX_STEPS[given.optimizer]
-        return Settings(Method(given.optimizer, given.learning_rate), given.tolerance, steps)
+        return Settings(
+            given.optimizer, given.learning_rate, given.tolerance, steps, given.derivatives
+        )
 
     def problem(self, free: FreeParameters, parameters: Parameters | None = None) -> Problem:
         return Problem(

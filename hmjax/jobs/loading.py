@@ -1,5 +1,6 @@
 """From a model's name, a job file or a dict to a checked `Job`."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,18 +10,20 @@ from hmjax.errors import InputError, unknown
 from hmjax.jobs import document, models
 from hmjax.jobs.earlier_run import EarlierRun, read_earlier_run, settings_of
 from hmjax.jobs.free import read_free
-from hmjax.jobs.inputs import Inputs
+from hmjax.jobs.inputs import Inputs, source_record
+from hmjax.jobs.inspection import identified, structure_of
 from hmjax.jobs.job import Job
 from hmjax.jobs.sections import parse
 from hmjax.jobs.spec import Free, Spec
 from hmjax.jobs.targets import read_targets
+from hmjax.jobs.user_code import blamed_on_model, files_read, relative
 from hmjax.jobs.weighting import read_weighting
-from hmjax.model import Axis, Model, Parameters, Scenario, Series, Solution
+from hmjax.model import Axis, Model, Parameters, Scenario, Solution
 from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations
 from hmjax.runs import devices
 from hmjax.runs.clock import stopwatch
-from hmjax.smm import objective
+from hmjax.smm.untraced import seeded
 
 
 def load(
@@ -35,7 +38,14 @@ def load(
     """
     devices.prepare()
     inputs = Inputs()
-    spec, model_code = _read_spec(job, sections, inputs)
+    spec, stated, folder, model_code = _read_spec(job, sections)
+    read: list[Path] = []
+    with seeded(spec.seed) as generators, files_read(read):
+        before = generators.states
+        if model_code is None:
+            model_code, source = models.find(spec.model, folder)
+            inputs.sources += [source] if source else []
+        drew = generators.states != before and spec.model not in registry.REGISTRY
     starts = {k: v.start for k, v in spec.estimate.free.items() if v.start is not None}
     kind = models.as_class(model_code, starts | spec.parameters)
 
@@ -45,31 +55,41 @@ def load(
         if base_name(label) not in known:
             raise unknown("parameter", label, known)
     options = {name: overrides.pop(name) for name in declarations(kind) if name in overrides}
-    with models.blamed_on_model(spec.model):
+    with blamed_on_model(spec.model):
         model = models.with_options(kind, spec.options | options, spec.seed)
 
     parameters = _parameters(kind.parameter_type, spec, starts, inputs)
     earlier = None if from_run is None else read_earlier_run(from_run, spec.model)
     if earlier:
-        parameters = _take_earlier(earlier, spec, model, parameters, inputs)
+        parameters = _take_earlier(earlier, spec, parameters, inputs)
     parameters = parameters.replace(**inputs.parameter_values(type(parameters), overrides, "--set"))
     parameters.validate()
 
     free = read_free(spec.estimate.free, parameters, "estimate.free")
     bounds = {k: Free(start=sum(v) / 2, bounds=v) for k, v in spec.ranges.items()}
     ranges = read_free(bounds, parameters, "ranges").without(overrides)
-    with models.blamed_on_model(spec.model), stopwatch() as seconds:
+    with blamed_on_model(spec.model), stopwatch() as seconds:
         scenarios = _scenarios(spec, model, parameters, inputs)
-        layout = objective.layout(model, parameters)
-        _check_layout(model, layout)
-        targets = read_targets(spec, model, layout, inputs)
+        with files_read(read):
+            structure = structure_of(spec, model, parameters)
+        inputs.sources += _helper_records(read, folder, inputs)
+        hashes = [each["sha256"] for each in inputs.sources if each["use"].startswith("model")]
+        structure = identified(structure, model, parameters, hashes)
+        structure = dataclasses.replace(structure, draws=structure.draws or drew)
+        _check_layout(model, structure.layout)
+        targets = read_targets(spec, model, structure.layout, inputs)
         weighting = read_weighting(spec, model, targets, inputs)
+    if earlier:
+        _compare_settings(earlier, spec, model, inputs)
     overridden = frozenset(overrides)
+    stated = document.merge(stated, {"options": options, "parameters": overrides})
     return Job(
         spec,
+        stated,
+        folder,
         model,
         parameters,
-        layout,
+        structure,
         free,
         ranges,
         targets,
@@ -83,7 +103,18 @@ def load(
     )
 
 
-def _read_spec(job: Any, sections: Mapping[str, Any], inputs: Inputs) -> tuple[Spec, Any]:
+def _helper_records(read: list[Path], folder: Path, inputs: Inputs) -> list[dict[str, str]]:
+    """The modules and files that the model read, apart from its own."""
+    known = {Path(source["file"]) for source in inputs.sources if source["use"] == "model"}
+    names = {path: relative(path, folder) for path in read if known and path not in known}
+    return [
+        source_record(f"model: {name}", path, path.read_bytes(), f"{name}: read by the model")
+        for path, name in names.items()
+    ]
+
+
+def _read_spec(job: Any, sections: Mapping[str, Any]) -> tuple[Spec, document.Document, Path, Any]:
+    """Also what the user stated, the job's folder, and the model's code if it was given."""
     where, folder = "The job", Path()
     if isinstance(job, str | Path) and job not in registry.REGISTRY:
         path = Path(job)
@@ -98,8 +129,7 @@ def _read_spec(job: Any, sections: Mapping[str, Any], inputs: Inputs) -> tuple[S
     if isinstance(model, str):
         if model in registry.REGISTRY:
             base = document.read(registry.job_file(model))
-        model, source = models.find(model, folder)
-        inputs.sources += [source] if source else []
+        model = None
     elif callable(model):
         given["model"] = getattr(model, "__name__", type(model).__name__)
     else:
@@ -107,8 +137,9 @@ def _read_spec(job: Any, sections: Mapping[str, Any], inputs: Inputs) -> tuple[S
             f'{where} must name its model, as in model = "health-prices". '
             "From Python, give a name, a function or a Model class (not an instance)."
         )
-    merged = document.merge(document.merge(base, given), document.plain(sections, Path()))
-    return parse(Spec, merged, where), model
+    changes = document.plain(sections, Path())
+    spec = parse(Spec, document.merge(document.merge(base, given), changes), where)
+    return spec, document.merge(given, changes), folder.absolute(), model
 
 
 def _parameters(
@@ -121,11 +152,12 @@ def _parameters(
                 raise InputError(f"Parameter {name} has no value. Give one under [parameters].")
             values[name] = starts[name]
     entries = {label: values.pop(label) for label in list(values) if "[" in label}
-    return kind(**values).replace(**entries)
+    fields = {each.metadata.get("name", each.name): each.name for each in dataclasses.fields(kind)}
+    return kind(**{fields[name]: value for name, value in values.items()}).replace(**entries)
 
 
 def _take_earlier(
-    earlier: EarlierRun, spec: Spec, model: Model, parameters: Parameters, inputs: Inputs
+    earlier: EarlierRun, spec: Spec, parameters: Parameters, inputs: Inputs
 ) -> Parameters:
     taken = parameters.replace(
         **inputs.parameter_values(type(parameters), earlier.values, "--from")
@@ -140,6 +172,11 @@ def _take_earlier(
             inputs.notices.append(
                 f"{name} is taken from the earlier run, not from this job. Use --set to change it."
             )
+    inputs.sources += earlier.sources
+    return taken
+
+
+def _compare_settings(earlier: EarlierRun, spec: Spec, model: Model, inputs: Inputs) -> None:
     options = {name: getattr(model, name) for name in declarations(model)}
     for name, value in settings_of(options, spec.seed, inputs.sources).items():
         if earlier.settings.get(name, value) != value:
@@ -147,8 +184,6 @@ def _take_earlier(
                 f"The earlier run was estimated with {name} = {earlier.settings[name]!r}, "
                 f"but this job has {value!r}."
             )
-    inputs.sources += earlier.sources
-    return taken
 
 
 def _scenarios(
@@ -173,13 +208,9 @@ def _scenarios(
     return (*built_in, *(declared(name, given) for name, given in spec.scenarios.items()))
 
 
-def _check_layout(model: Model, layout: Any) -> None:
-    if not isinstance(layout, Solution):
-        raise InputError("The model's `solve` must return a hmjax.Solution.")
+def _check_layout(model: Model, layout: Solution) -> None:
     axes: dict[str, Axis] = {}
-    for name, series in layout.series.items():
-        if not isinstance(series, Series):
-            raise InputError(f"The solution's {name!r} must be a hmjax.Series.")
+    for series in layout.series.values():
         for axis in series.axes:
             if axes.setdefault(axis.name, axis) != axis or axis.name in layout.series:
                 raise InputError(

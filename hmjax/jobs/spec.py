@@ -22,6 +22,9 @@ class Estimate(Section):
     weighting: Literal["scales", "diagonal", "optimal", "matrix"] = Field(
         default="scales", description="or diagonal, optimal, matrix"
     )
+    derivatives: Literal["auto", "exact", "differences"] = Field(
+        default="auto", description="autodiff where it passes its test; or exact, differences"
+    )
     tolerance: Annotated[Positive, Field(le=1e-2)] = Field(
         default=1e-7, description="stop when the projected gradient is this small"
     )

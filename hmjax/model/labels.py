@@ -63,6 +63,10 @@ class Domain:
         inside = (values > self.above) & (values < self.below)
         return inside & (values >= self.at_least) & (values <= self.at_most)
 
+    @property
+    def ends(self) -> tuple[Any, Any]:
+        return np.maximum(self.above, self.at_least), np.minimum(self.below, self.at_most)
+
     def __str__(self) -> str:
         limits = [
             f"{word.replace('_', ' ')} {limit:g}"

@@ -61,7 +61,7 @@ def option(default: Any, meaning: str, **domain: float) -> Any:
 def declarations(owner: Any) -> dict[str, Declaration]:
     """The declared fields of a `Parameters` or `Model` class or instance."""
     return {
-        field.name: field.metadata["declaration"]
+        field.metadata.get("name", field.name): field.metadata["declaration"]
         for field in dataclasses.fields(owner)
         if "declaration" in field.metadata
     }
@@ -79,7 +79,7 @@ def _as_leaf(value: Any, shape: tuple[int, ...]) -> Array:
 class Parameters(eqx.Module):
     """Base of a model's parameters. Declare each field with `parameter`."""
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, /, **changes: Any) -> Self:
         """A copy with new values. One number fills a whole profile.
 
         An entry of a profile is named by its label: `replace(**{"theta[25]": 0.2})`.
@@ -92,9 +92,8 @@ class Parameters(eqx.Module):
                 whole = leaves.get(name, getattr(self, name))
                 value = whole.ravel().at[position].set(value).reshape(whole.shape)
             leaves[name] = _as_leaf(value, tuple(map(len, declared[name].axes)))
-        return eqx.tree_at(
-            lambda tree: [getattr(tree, name) for name in leaves], self, list(leaves.values())
-        )
+        values = (leaves.get(name, getattr(self, name)) for name in declared)
+        return jax.tree.unflatten(jax.tree.structure(self), values)
 
     @classmethod
     def locate(cls, label: str) -> tuple[str, int | None]:

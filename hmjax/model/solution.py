@@ -1,7 +1,8 @@
 """A solution: named series, and the checks that say whether they can be believed."""
 
+import copy
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -121,6 +122,8 @@ class Solution(eqx.Module):
     any pytree for Python users, such as policy functions; `guess` warm-starts a nearby solve.
     `margins` are differentiable distances from where the model stops solving, 0 at that edge and 1
     or more when it is far. A search uses them to steer round the edge; they change no optimum.
+    `samples` holds the model's `contributions` for simulated samples of the data's size, as samples
+    by periods by terms. With them, errors and the J-test hold for short time series.
     """
 
     series: dict[str, Series]
@@ -128,6 +131,7 @@ class Solution(eqx.Module):
     details: Any
     guess: Any
     margins: Array
+    samples: Any
     order: tuple[str, ...] = eqx.field(static=True)  # JAX sorts the keys of `series`
 
     def __init__(
@@ -137,13 +141,22 @@ class Solution(eqx.Module):
         details: Any = None,
         guess: Any = None,
         margins: Any = (),
+        samples: Any = None,
     ) -> None:
         self.series = series
         self.checks = tuple(checks)
         self.details = details
         self.guess = guess
         self.margins = jnp.ravel(jnp.asarray(margins, jnp.float64))
+        self.samples = samples
         self.order = tuple(series)
+
+    def replace(self, **parts: Any) -> Self:
+        """A copy with other `details`, `guess` or `samples`."""
+        copied = copy.copy(self)
+        for name, part in parts.items():
+            object.__setattr__(copied, name, part)
+        return copied
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.series:

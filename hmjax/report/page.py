@@ -13,7 +13,7 @@ from hmjax.report.latex import latex
 from hmjax.report.outline import Section, heading, outline
 from hmjax.report.pictures import Picture, draw
 from hmjax.report.views import view
-from hmjax.report.worker import start_pictures
+from hmjax.report.worker import pictures_of
 from hmjax.runs.stored import Run
 
 ROWS, COLUMNS = 60, 30  # of a table in the appendix
@@ -22,7 +22,6 @@ LINE = 124  # characters across the page
 
 def write_report(result: Run, folder: Path) -> None:
     """Write report.html, figures/NAME.png and .pdf, and tables/NAME.tex."""
-    collect = start_pictures(result)
     (folder / "tables").mkdir(exist_ok=True)
     for name in result.tables:
         (folder / "tables" / f"{name}.tex").write_text(latex(result, name), "utf-8")
@@ -31,7 +30,7 @@ def write_report(result: Run, folder: Path) -> None:
     appendix.insert(0, digests.parameters(result))
     template = _template()
 
-    pictures = collect()
+    pictures = pictures_of(result)
     for picture in pictures:
         (folder / "figures").mkdir(exist_ok=True)
         (folder / "figures" / f"{picture.name}.png").write_bytes(picture.png)

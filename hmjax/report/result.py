@@ -37,10 +37,20 @@ class Result(Run):
 
 def write_run(result: Result, folder: Path) -> None:
     """Fill an empty folder."""
-    from hmjax.report.page import write_report
-
     result.write_tables(folder)
-    write_report(result, folder)
+    try:
+        from hmjax.report.page import write_report
+
+        write_report(result, folder)
+    except OSError:
+        raise
+    except Exception as error:  # whatever went wrong in drawing, the numbers must not be lost
+        failure = (
+            f"The report could not be drawn ({type(error).__name__}: {error}). The tables and "
+            "results.json are complete; `hmjax.load_run` reads them."
+        )
+        result.record["report_failure"] = failure
+        result.record["warnings"].append(failure)
     result.write_record(folder)
 
 

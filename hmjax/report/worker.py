@@ -5,7 +5,6 @@ Pickles pass only through the pipes between the two, never through a file.
 """
 
 import contextlib
-import functools
 import gc
 import multiprocessing
 import os
@@ -13,10 +12,10 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextvars import ContextVar
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hmjax.report.pictures import Picture, draw, picture
 from hmjax.runs.cores import usable_cores
@@ -27,6 +26,7 @@ if TYPE_CHECKING:  # pandas can wait until the worker is on its way
 
 MOST_FORKS = 4
 _waiting: ContextVar["subprocess.Popen[bytes] | None"] = ContextVar("worker", default=None)
+_drawing: ContextVar[tuple[Any, "Run | None"]] = ContextVar("drawing", default=(None, None))
 _drawings: list["Drawing"] = []  # forks inherit these, which cannot be pickled
 
 
@@ -53,26 +53,25 @@ def drawing_ahead() -> Iterator[None]:
                 worker.kill()
 
 
-def start_pictures(result: "Run") -> Callable[[], list[Picture]]:
-    """Hand the result to the worker, if there is one. The function returned gives the figures."""
-    here = functools.partial(draw, result)
+def start_pictures(result: "Run") -> None:
+    """Hand the result to the worker, if there is one."""
     worker = _waiting.get()
     _waiting.set(None)
-    if not (worker and worker.stdin and (answer := worker.stdout)):
-        return here
-    try:
-        pickle.dump(result, worker.stdin, pickle.HIGHEST_PROTOCOL)
-        worker.stdin.flush()
-    except OSError:
-        return here
+    if worker and worker.stdin:
+        with contextlib.suppress(OSError):
+            pickle.dump(result, worker.stdin, pickle.HIGHEST_PROTOCOL)
+            worker.stdin.flush()
+            _drawing.set((worker, result))
 
-    def collect() -> list[Picture]:
-        try:
-            return list(pickle.load(answer))
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return here()
 
-    return collect
+def pictures_of(result: "Run") -> list[Picture]:
+    """From the worker if it was given this result, or else drawn here."""
+    worker, given = _drawing.get()
+    _drawing.set((None, None))
+    if given is result and worker.stdout:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            return list(pickle.load(worker.stdout))
+    return draw(result)
 
 
 def _picture_at(position: int) -> Picture:

@@ -1,39 +1,40 @@
 """Checkpoints: named arrays and a JSON header in one .npz file. Loading one runs no code."""
 
 import json
+import re
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from hmjax.errors import InputError
 from hmjax.files import atomic, writing
-from hmjax.runs.record import FORMAT_VERSION, require_known_format
+from hmjax.runs.record import require_known_format
+from hmjax.smm.monitor import State
 
+CHECKPOINT_FORMAT = 2
 HEADER = "header"
 CHANGES_LISTED = 5
 
 
-def _is_rows(node: Any) -> bool:
-    return isinstance(node, list)
+class Identity(NamedTuple):
+    """All that a resumed run must share with the saved one, as flat keys and values."""
 
-
-def _named(stage: str, state: Any) -> dict[str, Any]:
-    leaves = jax.tree_util.tree_leaves_with_path(state, is_leaf=_is_rows)
-    return {stage + jax.tree_util.keystr(path): leaf for path, leaf in leaves}
+    values: dict[str, Any]
+    stated: frozenset[str] = frozenset()  # the keys that the user gave
+    ignored: frozenset[str] = frozenset()  # keys of earlier releases that others now stand for
 
 
 class Checkpoint:
-    """The latest state of every stage of a run. A list in a state is stored as rows."""
+    """The latest state of every stage of a run, as arrays named `STAGE: NAME`."""
 
-    def __init__(self, path: Path, command: str, identity: dict[str, Any]) -> None:
-        self.path = path
-        self._header = {"format_version": FORMAT_VERSION, "command": command, "identity": identity}
-        self._loaded: dict[str, np.ndarray] = {}
-        self._states: dict[str, Any] = {}
+    def __init__(self, path: Path, command: str, identity: Identity) -> None:
+        self.path, self._command, self._identity = path, command, identity
+        self._loaded: State = {}
+        self._states: dict[str, Callable[[], State]] = {}
 
     def load(self) -> None:
         try:
@@ -43,8 +44,10 @@ class Checkpoint:
             saved = dict(header["identity"])
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             raise self._damaged() from None
-        require_known_format(header, self.path)
-        self._refuse_changes(saved, self._header["identity"])
+        require_known_format(header, self.path, CHECKPOINT_FORMAT)
+        self._refuse_changes(saved)
+        if header["format_version"] == 1:
+            self._loaded = _from_format_1(self._loaded)
 
     def _damaged(self) -> InputError:
         return InputError(
@@ -52,9 +55,15 @@ class Checkpoint:
             "Restore a copy, or start again with --overwrite in place of --resume."
         )
 
-    def _refuse_changes(self, saved: dict[str, Any], current: Any) -> None:
+    def _refuse_changes(self, saved: dict[str, Any]) -> None:
+        current, stated, ignored = self._identity
+        # A release may add keys, and retire parameters and options. Neither changes the job.
+        added = current.keys() - saved.keys() - stated
+        retired = {
+            k for k in saved.keys() - current.keys() if k.startswith(("parameters.", "options."))
+        }
         changes = []
-        for key in saved | current:
+        for key in (key for key in saved | current if key not in added | retired | ignored):
             before, now = saved.get(key), current.get(key)
             if before != now:
                 short = len(f"{before}{now}") < 80
@@ -67,26 +76,44 @@ class Checkpoint:
                 "Undo the change, or start a new run."
             )
 
-    def restore(self, stage: str, fresh: Any) -> Any:
-        named = _named(stage, fresh)
-        if not named.keys() & self._loaded.keys():
-            return fresh
-        if not named.keys() <= self._loaded.keys():
-            raise self._damaged()
-        leaves = [
-            list(self._loaded[name]) if _is_rows(leaf) else self._loaded[name]
-            for name, leaf in named.items()
-        ]
-        return jax.tree.unflatten(jax.tree.structure(fresh, is_leaf=_is_rows), leaves)
+    def restore(self, stage: str) -> State:
+        prefix = f"{stage}: "
+        return {k.removeprefix(prefix): v for k, v in self._loaded.items() if k.startswith(prefix)}
 
-    def keep(self, stage: str, state: Any) -> None:
+    def keep(self, stage: str, state: Callable[[], State]) -> None:
         self._states[stage] = state
 
     def save(self) -> None:
-        arrays: dict[str, Any] = dict(self._loaded)
+        arrays: dict[str, Any] = {
+            k: v for k, v in self._loaded.items() if k.partition(": ")[0] not in self._states
+        }
         for stage, state in self._states.items():
-            arrays |= {name: np.asarray(leaf) for name, leaf in _named(stage, state).items()}
-        arrays[HEADER] = np.frombuffer(json.dumps(self._header).encode(), np.uint8)
+            arrays |= {f"{stage}: {name}": array for name, array in state().items()}
+        header = {"format_version": CHECKPOINT_FORMAT, "command": self._command}
+        text = json.dumps(header | {"identity": self._identity.values})
+        arrays[HEADER] = np.frombuffer(text.encode(), np.uint8)
         intact = "The last checkpoint is intact: add --resume." if self.path.exists() else ""
         with writing(self.path, intact), atomic(self.path) as file:
             np.savez(file, **arrays)
+
+
+def _from_format_1(old: State) -> State:
+    """Sweeps keep their results. A search goes on from its best point, with its history."""
+    renamed = {
+        "['done']": "done",
+        "['results'][0]": "loss",
+        "['results'][1]": "status",
+        "['search'].found.values": "values",
+        "['history']": "natural history",
+    }
+    new = {}
+    for key, array in old.items():
+        stage, name = re.split(r"(?=\[)", key, maxsplit=1)
+        if name in renamed:
+            new[f"{stage}: {renamed[name]}"] = array
+        elif name == "['members']":
+            ended = np.flatnonzero(old[f"{stage}['results'].outcome"])
+            points = dict(zip(ended, old[f"{stage}['results'].values"][ended], strict=True))
+            points |= zip(array, old[f"{stage}['pool'].found.values"], strict=True)
+            new |= {f"{stage}: {member}/values": values for member, values in points.items()}
+    return new

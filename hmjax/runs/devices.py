@@ -66,14 +66,8 @@ def is_leader() -> bool:
 
 def anyone(flag: bool) -> bool:
     """Whether any process raises the flag. All must ask at the same point of a run."""
-    if _peers:
-        return _peers.anyone(flag)
-    if jax.process_count() == 1:
-        return flag
-    # The user's program joined the processes itself, through jax.distributed.
-    from jax.experimental.multihost_utils import process_allgather
-
-    return bool(process_allgather(flag).any())
+    # Without peers, the user's program may have joined the processes through jax.distributed.
+    return _peers.anyone(flag) if _peers else any(batch.gather(flag))
 
 
 def describe() -> dict[str, Any]:
@@ -81,7 +75,7 @@ def describe() -> dict[str, Any]:
     return {
         "platform": devices[0].platform,
         "kind": devices[0].device_kind,
-        "count": len(devices),
+        "count": batch.device_count(),
         "processes": jax.process_count(),
         "process": jax.process_index(),
     }

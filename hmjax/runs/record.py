@@ -22,13 +22,13 @@ def strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def require_known_format(header: Any, path: Path) -> None:
+def require_known_format(header: Any, path: Path, latest: int = FORMAT_VERSION) -> None:
     version = header.get("format_version") if isinstance(header, dict) else None
     if not isinstance(version, int) or "command" not in header:
         raise InputError(f"{path} was not written by hmjax. Name a run folder.")
-    if version > FORMAT_VERSION:
+    if version > latest:
         raise InputError(
-            f"{path} has format {version}, and this hmjax reads up to {FORMAT_VERSION}. Upgrade it."
+            f"{path} has format {version}, and this hmjax reads up to {latest}. Upgrade it."
         )
 
 

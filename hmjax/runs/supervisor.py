@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rich.console import Console
@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from hmjax.errors import SolveError
 from hmjax.runs import devices
 from hmjax.runs.checkpoint import Checkpoint
-from hmjax.smm.monitor import Monitor
+from hmjax.smm.monitor import Monitor, State
 
 SAVE_SECONDS = 5.0
 LOG_SECONDS = 10.0
@@ -42,14 +42,29 @@ class Supervisor(Monitor):
             transient=True,
             disable=not (show and self._console.is_terminal),
         )
-        self._task = self._display.add_task("Compiling", total=None)
+        self._task = self._display.add_task("Solving", total=None)
         self._previous: dict[int, Any] = {}
 
     def watching(self) -> contextlib.AbstractContextManager[Any]:
         return contextlib.nullcontext() if self._display.disable else self._display
 
-    def say(self, text: str) -> None:
-        self._display.update(self._task, description=text)
+    @contextlib.contextmanager
+    def doing(self, activity: str) -> Iterator[None]:
+        """A terminal shows it with a clock. A log gets a line for every 10 seconds of it."""
+        self._display.update(self._task, description=activity)
+        began, ended = time.monotonic(), threading.Event()
+
+        def log() -> None:
+            while not ended.wait(LOG_SECONDS):
+                self._console.print(f"{activity}: {time.monotonic() - began:.0f} s so far")
+
+        if self._display.disable and not self._console.quiet:
+            threading.Thread(target=log, daemon=True).start()
+        try:
+            yield
+        finally:
+            ended.set()
+            self._display.update(self._task, description="Solving")
 
     @contextlib.contextmanager
     def catching_signals(self) -> Iterator[None]:
@@ -71,10 +86,12 @@ class Supervisor(Monitor):
         while self._previous:
             signal.signal(*self._previous.popitem())
 
-    def restore(self, stage: str, fresh: Any) -> Any:
-        return self._checkpoint.restore(stage, fresh) if self._checkpoint else fresh
+    def restore(self, stage: str) -> State:
+        return self._checkpoint.restore(stage) if self._checkpoint else {}
 
-    def update(self, stage: str, state: object, done: int, total: int | None, note: str) -> None:
+    def update(
+        self, stage: str, state: Callable[[], State], done: int, total: int | None, note: str
+    ) -> None:
         now = time.monotonic()
         text = f"{stage}: " + (f"{done:,} of {total:,}" if total else f"step {done}, {note}")
         if not self._display.disable:

@@ -1,9 +1,9 @@
-"""The one batched runner: vmap on each device, sharded over all devices of all processes."""
+"""Batches: vmap on each of a process's devices, and work shared among processes."""
 
 import functools
-import math
-from collections.abc import Callable
-from typing import Any
+import pickle
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -12,23 +12,85 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from hmjax.smm.monitor import Monitor
 
 MemberFunction = Callable[[Any, Any], Any]  # (shared, member) -> result
+Result = TypeVar("Result")
 
 
 def take(tree: Any, rows: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
-def put(tree: Any, rows: Any, values: Any) -> None:
-    jax.tree.map(lambda leaf, value: leaf.__setitem__(rows, value), tree, values)
+def join(trees: Sequence[Any], how: Callable[..., Any] = np.concatenate) -> Any:
+    return jax.tree.map(lambda *leaves: how(leaves), *trees)
 
 
-def zeros(count: int, like: Any) -> Any:
-    return jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), like)
+def _platform() -> Any:
+    default = jax.config.values["jax_default_device"]
+    return getattr(default, "platform", default)
 
 
 def devices() -> list[Any]:
-    default = jax.config.values["jax_default_device"]
-    return jax.devices(getattr(default, "platform", default))
+    """This process's own."""
+    return jax.local_devices(backend=_platform())
+
+
+def device_count() -> int:
+    """Of all processes."""
+    return jax.device_count(_platform())
+
+
+def gather(value: Result) -> list[Result]:
+    """Every process's value, in their order. All must call this at the same point of a run."""
+    if jax.process_count() == 1:
+        return [value]
+    content = np.frombuffer(pickle.dumps(value), np.uint8)
+    sizes = _gather_rows(np.array([len(content)]))[:, 0]
+    padded = np.pad(content, (0, 2 ** int(sizes.max()).bit_length() - len(content)))
+    return [pickle.loads(row.tobytes()) for row in _gather_rows(padded)]
+
+
+def _gather_rows(row: np.ndarray) -> np.ndarray:
+    # Through one device of each process, since processes may have different numbers of them.
+    first = {each.process_index: each for each in reversed(jax.devices(_platform()))}
+    mesh = Mesh(np.array([first[rank] for rank in sorted(first)]), ("processes",))
+    rows = jax.make_array_from_single_device_arrays(
+        (mesh.size, len(row)),
+        NamedSharding(mesh, PartitionSpec("processes")),
+        [jax.device_put(row[None], first[jax.process_index()])],
+    )
+    everywhere = jax.jit(_identity, out_shardings=NamedSharding(mesh, PartitionSpec()))
+    return np.asarray(everywhere(rows).addressable_data(0))
+
+
+def _identity(value: Result) -> Result:
+    return value
+
+
+def shared_out(work: Callable[[range], Result], count: int) -> list[Result]:
+    """Each process does `work` on its part of `count` items, and gets every process's result.
+
+    Parts are in proportion to devices; a single item is the first process's. So no decision rests
+    on two machines rounding alike. A process's error is raised in all.
+    """
+    if jax.process_count() == 1:
+        return [work(range(count))]
+    owners = np.bincount([each.process_index for each in jax.devices(_platform())])
+    ends = np.ceil(np.append(0, np.cumsum(owners)) * count / owners.sum()).astype(int)
+    part = range(*ends[jax.process_index() : jax.process_index() + 2])
+    own: list[Any]
+    try:
+        own = [work(part)] if part else []
+    except Exception as error:
+        own = [error]
+    results = [result for each in gather(own) for result in each]
+    for result in results:
+        if isinstance(result, Exception):
+            raise result
+    return results
+
+
+def once(work: Callable[[], Result]) -> Result:
+    """`work()` in the first process, with its result in all."""
+    return shared_out(lambda _: work(), 1)[0]
 
 
 @functools.lru_cache(maxsize=32)
@@ -48,53 +110,56 @@ def _sharded(function: MemberFunction, mesh: Mesh) -> Callable[[Any, Any], Any]:
 
 
 class Runner:
-    """Applies `function(shared, member)` to `size` members at once, `batch_size` a device."""
+    """Applies `function(shared, member)` to members, `batch_size` at once on each device."""
 
-    def __init__(self, function: MemberFunction, shared: Any, count: int, batch_size: int) -> None:
+    def __init__(self, function: MemberFunction, shared: Any, batch_size: int) -> None:
         self._mesh = Mesh(np.array(devices()), ("members",))
         self._run = _sharded(function, self._mesh)
         self._shared = self._place(jax.device_get(shared), PartitionSpec())
-        self.size = self._mesh.size * min(batch_size, math.ceil(count / self._mesh.size))
+        self._size = self._mesh.size * batch_size
 
     def _place(self, tree: Any, spec: PartitionSpec) -> Any:
-        sharding = NamedSharding(self._mesh, spec)
-        if jax.process_count() == 1:
-            return jax.device_put(tree, sharding)
-        return jax.tree.map(
-            lambda leaf: jax.make_array_from_callback(
-                np.shape(leaf), sharding, np.asarray(leaf).__getitem__
-            ),
-            tree,
-        )
+        return jax.device_put(tree, NamedSharding(self._mesh, spec))
 
     def __call__(self, members: Any) -> Any:
-        """Run at most `size` members. Every process gets every result, as NumPy arrays."""
-        count = len(jax.tree.leaves(members)[0])
-        padded = take(members, np.minimum(np.arange(self.size), count - 1))
-        results = self._run(self._shared, self._place(padded, PartitionSpec("members")))
-        if jax.process_count() > 1:
-            from jax.experimental.multihost_utils import process_allgather
+        count, parts = len(jax.tree.leaves(members)[0]), []
+        for first in range(0, count, self._size):
+            # The last batch is padded: a shorter one would compile again.
+            padded = take(members, np.minimum(first + np.arange(self._size), count - 1))
+            found = self._run(self._shared, self._place(padded, PartitionSpec("members")))
+            parts.append(jax.device_get(found))
+        return take(join(parts), slice(count))
 
-            results = process_allgather(results, tiled=True)
-        return take(jax.device_get(results), slice(count))
+
+def each(function: MemberFunction, members: list[Any], batch_size: int) -> list[Any]:
+    """A result for each member."""
+    results = Runner(function, (), batch_size)(join(members, np.stack))
+    return [take(results, row) for row in range(len(members))]
+
+
+def size_for(count: int, batch_size: int) -> int:
+    """No more on a device than `count` members need."""
+    return min(batch_size, -(-count // device_count()))
 
 
 def sweep(
-    function: MemberFunction,
-    shared: Any,
+    function: Callable[[np.ndarray], dict[str, np.ndarray]],
     members: np.ndarray,
     batch_size: int,
     monitor: Monitor,
     stage: str,
-) -> Any:
-    """`function(shared, row)` for every row of `members`, in bounded memory, resumably."""
-    count = len(members)
-    runner = Runner(function, shared, count, batch_size)
-    blank = zeros(count, jax.eval_shape(function, shared, members[0]))
-    state = monitor.restore(stage, {"done": np.int64(0), "results": blank})
-    while state["done"] < count:
-        rows = slice(state["done"], min(state["done"] + runner.size, count))
-        put(state["results"], rows, runner(members[rows]))
-        state["done"] = np.int64(rows.stop)
-        monitor.update(stage, state, int(rows.stop), count, "")
-    return state["results"]
+) -> dict[str, np.ndarray]:
+    """Named arrays with a row for every row of `members`, in bounded memory, resumably."""
+    count, results = len(members), monitor.restore(stage)
+    done = int(results.pop("done", 0))
+    while done < count:
+        rows = members[done : done + batch_size * device_count()]
+        found = join(shared_out(lambda part, rows=rows: function(rows[part]), len(rows)))  # type: ignore[misc]
+        for name, values in found.items():
+            if name not in results:
+                results[name] = np.zeros((count, *values.shape[1:]), values.dtype)
+            results[name][done : done + len(rows)] = values
+        done += len(rows)
+        state = results | {"done": np.array(done)}
+        monitor.update(stage, state.copy, done, count, "")
+    return results

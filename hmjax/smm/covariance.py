@@ -22,15 +22,19 @@ def default_block_length(periods: int) -> int:
 
 
 def newey_west(terms: np.ndarray, statistics: Statistics, lags: int) -> np.ndarray:
-    """Bartlett-weighted long-run covariance of the terms' means, then the delta method."""
-    periods = len(terms)
-    centred = terms - terms.mean(axis=0)
-    long_run = centred.T @ centred
+    """Bartlett-weighted long-run covariance of the terms' means, then the delta method.
+
+    `terms` has a row a period; a further axis before that holds several samples.
+    """
+    periods, means = terms.shape[-2], terms.mean(axis=-2)
+    centred = terms - means[..., None, :]
+    long_run = centred.mT @ centred
     for lag in range(1, lags + 1):
-        cross = centred[lag:].T @ centred[:-lag]
-        long_run += (1 - lag / (lags + 1)) * (cross + cross.T)
-    slopes = np.asarray(jax.jit(jax.jacfwd(statistics))(terms.mean(axis=0)))
-    return slopes @ long_run @ slopes.T / periods**2
+        cross = centred[..., lag:, :].mT @ centred[..., :-lag, :]
+        long_run += (1 - lag / (lags + 1)) * (cross + cross.mT)
+    jacobian = jax.jacfwd(statistics)
+    slopes = np.asarray(jax.jit(jacobian if terms.ndim == 2 else jax.vmap(jacobian))(means))
+    return slopes @ long_run @ slopes.mT / periods**2
 
 
 def block_bootstrap(

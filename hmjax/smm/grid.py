@@ -1,13 +1,17 @@
-"""Grid and random search on the estimator's own compiled objective: the baseline."""
+"""Solves at many points from cold starts, and the grid and random searches made of them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from jax import Array
 
 from hmjax.smm import batch, objective
+from hmjax.smm.evaluator import Evaluator, solver_for
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.problem import Box, Problem
+from hmjax.smm.structure import Structure, pack, without_details
+from hmjax.smm.tasks import Probe
 
 
 class Points(NamedTuple):
@@ -16,15 +20,37 @@ class Points(NamedTuple):
     status: np.ndarray
 
 
-def _loss(problem: Problem, values: Array) -> tuple[Array, Array]:
-    evaluation = objective.evaluate(problem, values)
-    return evaluation.loss, evaluation.status
+def _solved(problem: Problem, values: Array) -> dict[str, Array]:
+    solution = objective.solve(problem.model, problem.parameters_at(values))
+    found = objective.judge(problem, values, solution)
+    return {"loss": found.loss, "status": found.status, "outputs": pack(without_details(solution))}
 
 
-def evaluate_points(
-    problem: Problem, values: np.ndarray, batch_size: int, monitor: Monitor, stage: str = "grid"
-) -> Points:
-    return Points(values, *batch.sweep(_loss, problem, values, batch_size, monitor, stage))
+class Sweeper:
+    """From rows of the free parameters' values to their `loss`, `status` and `outputs`."""
+
+    def __init__(self, problem: Problem, structure: Structure, count: int, batch_size: int) -> None:
+        """It is compiled for sweeps of `count` rows, and serves any other number."""
+        self.problem, self.batch_size = problem, batch.size_for(count, batch_size)
+        self.solve: Callable[[np.ndarray], dict[str, np.ndarray]] = self._untraced
+        if structure.obstacle:
+            self._evaluate = Evaluator(problem, solver_for(problem, structure, Monitor(), ()))
+        else:
+            self.solve = batch.Runner(_solved, problem, self.batch_size)
+
+    def _untraced(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        found = self._evaluate([Probe(point) for point in self.problem.box.coordinates(values)])
+        status = np.array([each.status for each in found], np.int32)
+        loss = [np.sum(self.problem.residuals(each.values) ** 2) for each in found]
+        outputs = np.array([each.outputs for each in found])
+        return {"loss": np.where(status, np.inf, loss), "status": status, "outputs": outputs}
+
+    def losses(self, values: np.ndarray, monitor: Monitor, stage: str = "grid") -> Points:
+        def part(rows: np.ndarray) -> dict[str, np.ndarray]:
+            found = self.solve(rows)
+            return {name: found[name] for name in ("loss", "status")}
+
+        return Points(values, **batch.sweep(part, values, self.batch_size, monitor, stage))
 
 
 def factorial(box: Box, points: int) -> np.ndarray:
@@ -35,16 +61,13 @@ def factorial(box: Box, points: int) -> np.ndarray:
     return np.stack(mesh, axis=-1).reshape(-1, len(levels))
 
 
-def refine(
-    problem: Problem, points: int, rounds: int, batch_size: int, monitor: Monitor
-) -> list[Points]:
+def refine(sweeper: Sweeper, points: int, rounds: int, monitor: Monitor) -> list[Points]:
     """Full grids, each on a box half as wide as the last, round the best point so far."""
-    box, whole = problem.box, problem.box
+    box, whole = sweeper.problem.box, sweeper.problem.box
     lower, upper = whole.coordinates(whole.lower), whole.coordinates(whole.upper)
     grids: list[Points] = []
     for done in range(1, rounds + 1):
-        stage = f"grid {done}"
-        grids.append(evaluate_points(problem, factorial(box, points), batch_size, monitor, stage))
+        grids.append(sweeper.losses(factorial(box, points), monitor, f"grid {done}"))
         best = min(grids, key=lambda grid: grid.loss.min())
         if np.isinf(best.loss.min()):
             break

@@ -1,16 +1,20 @@
-"""Sandwich standard errors, intervals and the J-test, from an exact Jacobian."""
+"""Sandwich standard errors, errors that allow for misfit, intervals and the J-test."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
 
+from hmjax.model import Domain
+from hmjax.smm.covariance import inverse_root
 from hmjax.smm.identification import Identification
-from hmjax.smm.problem import Problem
 
 FLAT_EFFECT = 1e-5  # of a flat direction on a result, beside the effects of its parts
+INSIDE = 1e-6  # of the way from an excluded end of a domain to the estimate
+ANY_NUMBER = Domain()
 
 
 class JTest(NamedTuple):
@@ -21,25 +25,18 @@ class JTest(NamedTuple):
 
 @dataclass(frozen=True)
 class Linearization:
-    """A problem near one point. Parameters on a bound are held there."""
+    """A problem near one point, in natural units. Parameters on a bound are held there."""
 
     jacobian: np.ndarray
     whitener: np.ndarray
     moment_covariance: np.ndarray  # with the simulation noise
-    sizes: np.ndarray
+    sizes: np.ndarray  # large moves of the parameters
+    unit: float  # the residual that a standard error makes
     at_bound: np.ndarray
-
-    @classmethod
-    def of(
-        cls, problem: Problem, values: np.ndarray, jacobian: np.ndarray, covariance: np.ndarray
-    ) -> "Linearization":
-        box = problem.box
-        sizes = box.widths(values) * np.where(box.log, values, 1.0)
-        return cls(jacobian, problem.whitener, covariance, sizes, box.at_bound(values))
 
     @cached_property
     def identification(self) -> Identification:
-        return Identification.of(self.whitener @ self.jacobian, self.sizes)
+        return Identification.of(self.whitener @ self.jacobian, self.sizes / self.unit)
 
     @cached_property
     def regular(self) -> np.ndarray:
@@ -48,7 +45,10 @@ class Linearization:
 
     @cached_property
     def interior(self) -> Identification:
-        return Identification.of(self.whitener @ self.jacobian * ~self.at_bound, self.sizes)
+        if not self.at_bound.any():
+            return self.identification
+        slopes = self.whitener @ self.jacobian * ~self.at_bound
+        return Identification.of(slopes, self.sizes / self.unit)
 
     @cached_property
     def response(self) -> np.ndarray:
@@ -60,19 +60,60 @@ class Linearization:
         """The sandwich. Only its projections on identified combinations have a meaning."""
         return self.response @ self.moment_covariance @ self.response.T
 
+    def errors_from(self, covariance: np.ndarray) -> np.ndarray:
+        return np.where(self.regular, np.sqrt(np.abs(np.diag(covariance))), np.nan)
+
     @property
     def std_errors(self) -> np.ndarray:
-        return np.where(self.regular, np.sqrt(np.abs(np.diag(self.covariance))), np.nan)
+        return self.errors_from(self.covariance)
+
+    def newton_correction(self, curvature: np.ndarray) -> np.ndarray | None:
+        """The matrix that turns Gauss-Newton's inverse Hessian into the loss's own.
+
+        None if the loss does not curve upwards in every identified direction.
+        """
+        root = np.linalg.qr(self.interior.pseudo_inverse.T)[1].T
+        bends, axes = np.linalg.eigh(np.eye(root.shape[1]) + root.T @ curvature @ root)
+        if not np.all(bends > 0):
+            return None
+        return np.eye(len(root)) - root @ (axes / bends) @ axes.T @ root.T @ curvature
+
+    def robust_covariance(
+        self, usual: np.ndarray, curvature: np.ndarray, gradient_noise: np.ndarray
+    ) -> np.ndarray:
+        """Hall and Inoue's (2003) covariance for a model that misses, at fixed weights."""
+        correction = self.newton_correction(curvature)
+        if correction is None:
+            return np.full_like(usual, np.nan)
+        inverse = self.interior.pseudo_inverse @ self.interior.pseudo_inverse.T
+        return correction @ (usual + inverse @ gradient_noise @ inverse) @ correction.T
+
+    def j_statistic(self, misses: np.ndarray) -> float:
+        """The least loss nearby under efficient weights, which count simulation noise too."""
+        whitened = self.whitener @ self.moment_covariance @ self.whitener.T
+        efficient = dataclasses.replace(self, whitener=inverse_root(whitened) @ self.whitener)
+        left = efficient.whitener @ (misses - self.jacobian @ efficient.response @ misses)
+        return float(left @ left)
 
 
-def interval(value: np.ndarray, error: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-    reach = ndtri((1 + level) / 2) * error
-    return value - reach, value + reach
+def interval(
+    value: np.ndarray, error: np.ndarray, level: float, domain: Domain = ANY_NUMBER
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cut to the domain, which costs no coverage, since the truth lies in it."""
+    reach = NormalDist().inv_cdf((1 + level) / 2) * error
+
+    def end(excluded: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isfinite(excluded), excluded + INSIDE * (value - excluded), excluded)
+
+    least = np.maximum(end(np.asarray(domain.above)), domain.at_least)
+    most = np.minimum(end(np.asarray(domain.below)), domain.at_most)
+    return np.maximum(value - reach, least), np.minimum(value + reach, most)
 
 
-def j_test(loss: float, noise_factor: float, degrees_of_freedom: int) -> JTest:
-    """Hansen's test, for a loss weighted by the inverse covariance of the data's moments."""
-    statistic = loss / noise_factor
+def j_test(statistic: float, degrees_of_freedom: int) -> JTest:
+    from scipy.special import chdtrc  # slow to import, and many jobs have no test
+
     return JTest(statistic, degrees_of_freedom, float(chdtrc(degrees_of_freedom, statistic)))
 
 

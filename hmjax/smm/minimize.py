@@ -1,75 +1,121 @@
-"""A search from one start, with its history."""
+"""Searches run to their end, one or many at once, saved after every step."""
 
-from typing import Any, NamedTuple
+import functools
+import itertools
+from collections.abc import Callable
 
-import jax
 import numpy as np
 
-from hmjax.smm import objective
-from hmjax.smm.monitor import Monitor
-from hmjax.smm.objective import Evaluation
-from hmjax.smm.optimality import optimality_at, start_at
-from hmjax.smm.problem import Problem
-from hmjax.smm.search import Outcome, Settings, begin, outcome_of, step
-from hmjax.smm.trace_cache import linearizer
+from hmjax.smm import batch, search, tasks
+from hmjax.smm.evaluator import Evaluator
+from hmjax.smm.monitor import Monitor, State
+from hmjax.smm.search_state import Outcome, Search, Setup
 
 
-class Minimum(NamedTuple):
-    """The end of a search. `history` has a row a step: loss, optimality, accepted, values."""
+def _advance(evaluate: Evaluator, setup: Setup, members: list[Search]) -> list[Search]:
+    def work(part: range) -> list[Search]:
+        own = [members[place] for place in part]
+        tasks.run(tasks.together([search.step(each, setup) for each in own]), evaluate)
+        return own
 
-    values: np.ndarray
-    outcome: Outcome
-    optimality: float
-    evaluation: Evaluation  # with the Jacobian, at `values`
-    history: np.ndarray
-    trial_status: int
+    return [each for part in batch.shared_out(work, len(members)) for each in part]
+
+
+def _resumed(fresh: Search, saved: State, evaluate: Evaluator) -> Search:
+    """The saved search. If only its point can be used, as after an upgrade, one from there."""
+    structure = evaluate.solver.structure
+    shapes = {"here.guess": (structure.guess_size,), "here.outputs": (structure.ends[-1],)}
+    if "outcome" in saved and all(saved[k].shape == v for k, v in shapes.items() if k in saved):
+        return Search.restored(saved)
+    box = evaluate.problem.box
+    if "values" in saved or "point" in saved:
+        point = saved["point"] if "point" in saved else box.coordinates(saved["values"])
+        fresh.point = np.clip(point, fresh.lower, fresh.upper)
+    for row in saved.get("natural history", ()):
+        fresh.history.append(np.append(row[:3], box.coordinates(row[3:])))
+    return fresh
+
+
+def _spent(member: Search, setup: Setup) -> bool:
+    """The step limit is applied here, not stored, so that a resumed search may raise it."""
+    return member.outcome == Outcome.running and member.steps >= setup.settings.max_steps
 
 
 def minimize(
-    problem: Problem,
-    settings: Settings,
-    values: np.ndarray,
-    monitor: Monitor | None = None,
-    stage: str = "estimate",
-) -> Minimum:
-    """Search from `values` until the optimality condition holds or no progress is possible."""
-    monitor = monitor or Monitor()
-    placed, rules = jax.device_put((problem, settings))
-    blank, program = objective.blank_guess(problem), linearizer(problem)
+    evaluate: Evaluator, setup: Setup, start: Search, monitor: Monitor, stage: str = "estimate"
+) -> Search:
+    """Search until a minimum is confirmed, or no progress is possible."""
+    saved = monitor.restore(stage)
+    if "origin" in saved and not np.array_equal(saved["origin"], start.origin):
+        saved = {}  # a resumed multistart found a better start
+    found = _resumed(start, saved, evaluate)
+    while found.outcome == Outcome.running and not _spent(found, setup):
+        (found,) = _advance(evaluate, setup, [found])
+        note = f"loss {found.loss:.6g}, optimality {found.optimality:.1e}"
+        monitor.update(stage, found.arrays, len(found.history), None, note)
+    return Search.restored(found.arrays() | _limit(found, setup))
 
-    def linearize(values: np.ndarray, guess: Any, cold: Any) -> Evaluation:
-        return jax.device_get(program(placed, values, guess, np.bool_(cold)))
 
-    first = None if settings.method.uses_jacobian else linearize(values, blank, True)
-    jacobian = first.jacobian if first and first.status == 0 else None
-    search = begin(problem, settings, start_at(problem, values, jacobian), blank)
-    fresh = {"origin": values, "search": search, "history": []}
-    state: Any = monitor.restore(stage, fresh)
-    if not np.array_equal(state["origin"], values):  # a resumed multistart found a better start
-        state = fresh
-    search, history = state["search"], state["history"]
-    found = search.found
+def _limit(member: Search, setup: Setup) -> State:
+    return {"outcome": np.array(Outcome.out_of_steps if _spent(member, setup) else member.outcome)}
+
+
+class Searches:
+    """Where each of many searches ended, a row each."""
+
+    def __init__(self, count: int, like: Search) -> None:
+        moments, parameters = len(like.targets), len(like.point)
+        self.point, self.loss = np.zeros((count, parameters)), np.full(count, np.inf)
+        self.steps, self.outcome = np.zeros(count, int), np.zeros(count, int)
+        self.widths, self.rough = np.ones((count, parameters)), np.zeros(count, bool)
+        self.moments = np.zeros((count, moments))
+        self.slopes = np.zeros((count, moments, parameters))
+
+    def record(self, place: int, member: Search, setup: Setup) -> None:
+        self.point[place], self.loss[place] = member.point, member.loss
+        self.steps[place], self.outcome[place] = member.steps, _limit(member, setup)["outcome"]
+        if member.outcome == Outcome.converged:
+            self.widths[place], self.rough[place] = member.widths(setup), member.rough
+            self.moments[place], self.slopes[place] = member.here.values, member.slopes
+
+
+def minimize_each(
+    evaluate: Evaluator,
+    setup: Setup,
+    start: Callable[[int], Search],
+    count: int,
+    pool_size: int,
+    monitor: Monitor,
+    stage: str,
+) -> Searches:
+    """Search from each of `count` starts. A finished member gives up its place to the next."""
+    saved, ended = monitor.restore(stage), Searches(count, start(0))
+    if "outcome" in saved:
+        vars(ended).update({name: saved[name] for name in vars(ended)})
+    # A run resumed with a higher limit starts those again that had reached the old one.
+    cut_short = (ended.outcome == Outcome.out_of_steps) & (ended.steps < setup.settings.max_steps)
+    ended.outcome[cut_short] = Outcome.running
+    by_member: dict[int, State] = {}
+    for key, value in saved.items():
+        number, slash, name = key.partition("/")
+        if slash:
+            by_member.setdefault(int(number), {})[name] = value
+    pool = {place: _resumed(start(place), own, evaluate) for place, own in by_member.items()}
+
+    def state(pool: dict[int, Search]) -> State:
+        running = {f"{i}/{k}": v for i, each in pool.items() for k, v in each.arrays().items()}
+        return vars(ended) | running
+
+    unfinished = np.flatnonzero(ended.outcome == Outcome.running).tolist()
+    waiting = (place for place in unfinished if place not in by_member)
     while True:
-        while outcome_of(found, settings) == Outcome.running:
-            # Back to NumPy: arrays that are tied to a device would compile the step again.
-            search = jax.tree.map(np.asarray, step(placed, rules, search, program))
-            found, accepted = search.found, search.descent.accepted
-            history.append(np.array([found.loss, found.optimality, accepted, *found.values]))
-            note = f"loss {found.loss:.6g}, optimality {found.optimality:.1e}"
-            monitor.update(stage, state | {"search": search}, len(history), None, note)
-
-        final = linearize(found.values, search.guess, np.isinf(found.loss))
-        measure = optimality_at(problem, found.values, final) if final.status == 0 else np.inf
-        outcome = Outcome(int(outcome_of(found, settings)))
-        start = start_at(problem, found.values, final.jacobian)
-        # First-order methods measured optimality in the units of their start: confirm it here.
-        moved = not np.array_equal(found.values, problem.box.natural(search.start.point))
-        unconfirmed = outcome != Outcome.out_of_steps and settings.tolerance < measure < np.inf
-        if settings.method.uses_jacobian or not (moved and unconfirmed):
-            if final.status != 0 and outcome == Outcome.converged:
-                outcome = Outcome.stalled
-            trial_status = int(found.trial_status)
-            return Minimum(found.values, outcome, measure, final, np.array(history), trial_status)
-        search = begin(problem, settings, start, blank)
-        found = search.found._replace(steps=found.steps)
-        search = search._replace(found=found)
+        pool |= {i: start(i) for i in itertools.islice(waiting, max(pool_size - len(pool), 0))}
+        if not pool:
+            return ended
+        pool = dict(zip(pool, _advance(evaluate, setup, list(pool.values())), strict=True))
+        for place, member in list(pool.items()):
+            member.history = []
+            if member.outcome != Outcome.running or _spent(member, setup):
+                ended.record(place, pool.pop(place), setup)
+        done = int(np.count_nonzero(ended.outcome))
+        monitor.update(stage, functools.partial(state, pool), done, count, "")

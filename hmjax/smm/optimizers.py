@@ -1,4 +1,4 @@
-"""Bounded optimizers as optax transformations.
+"""Bounded first-order optimizers as optax transformations.
 
 Each `update` is given the trial point just evaluated, with its `value` (inf if the model had no
 solution there) and the bounds, and returns the move to the next trial. So a step costs exactly
@@ -11,15 +11,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import Array
+
+from hmjax.smm.trust_region import blocked
 
 ROUNDING = 1e-10  # relative changes of the loss below this may be the model solver's noise
 SUFFICIENT_DECREASE = 1e-4
-FIRST_DAMPING = 0.1
-DAMPING_LIMITS = (1e-24, 1e12)
-RIDGE = 1e-13  # keeps the step finite where parameters are unidentified
 SHORTEST_STEP = 1e-10
-BOUND_PASSES = 4
 
 
 class Descent(NamedTuple):
@@ -37,11 +35,6 @@ def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
-def blocked(point: Any, gradient: Any, lower: Any, upper: Any) -> Any:
-    """Where descent would leave the box."""
-    return ((point <= lower) & (gradient >= 0)) | ((point >= upper) & (gradient <= 0))
-
-
 def _begin(point: Array, memory: Any) -> Descent:
     no = jnp.zeros((), bool)
     return Descent(point, jnp.float64(jnp.inf), jnp.zeros_like(point), no, no, memory)
@@ -57,70 +50,6 @@ def _decrease(state: Descent, point: Array, value: Array, gradient: Array) -> Ar
     by_gradients = (state.gradient + gradient) @ (state.point - point) / 2
     fall = state.value - value
     return jnp.where(jnp.abs(fall) < ROUNDING * state.value, by_gradients, fall)
-
-
-class _Damping(NamedTuple):
-    curvature: Array
-    damping: Array
-    growth: Array
-    predicted: Array
-
-
-def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
-    """Levenberg-Marquardt in a box, with Nielsen's (1999) rule for the damping.
-
-    `update` takes `curvature`, twice J'J for residuals with Jacobian J, and `widths`, the units
-    in which steps are damped.
-    """
-
-    def init(params: Any) -> Descent:
-        one = jnp.ones(())
-        curvature = jnp.zeros((params.size, params.size))
-        return _begin(params, _Damping(curvature, one * FIRST_DAMPING, one * 2, one))
-
-    def update(
-        updates: Any, state: Any, params: Any = None, **given: Array
-    ) -> tuple[Array, Descent]:
-        value, widths, last = given["value"], given["widths"], state.memory
-        first = jnp.isinf(state.value)
-        gain = _decrease(state, params, value, updates) / last.predicted
-        accept = jnp.isfinite(value) & (
-            first | ((last.predicted > 0) & (gain > SUFFICIENT_DECREASE))
-        )
-        shrink = jnp.where(first, 1.0, jnp.maximum(1 / 10, 1 - (2 * gain - 1) ** 3))
-        damping = jnp.maximum(
-            last.damping * jnp.where(accept, shrink, last.growth), DAMPING_LIMITS[0]
-        )
-
-        state = _keep(state, accept, params, value, updates)
-        curvature = jnp.where(accept, given["curvature"], last.curvature)
-        penalty = damping * jnp.max(jnp.diag(curvature) * widths**2) / widths**2
-        penalty += RIDGE * jnp.diag(curvature)
-        trial = _bounded_minimum(
-            state, curvature + jnp.diag(penalty), given["lower"], given["upper"]
-        )
-        step = trial - state.point
-        predicted = -step @ (state.gradient + curvature @ step / 2)
-        memory = _Damping(curvature, damping, jnp.where(accept, 2.0, 2 * last.growth), predicted)
-        return trial - params, state._replace(stalled=damping > DAMPING_LIMITS[1], memory=memory)
-
-    return optax.GradientTransformationExtraArgs(init, update)
-
-
-def _bounded_minimum(state: Descent, curvature: Array, lower: Array, upper: Array) -> Array:
-    """Minimise the quadratic model, pinning each coordinate that crosses a bound."""
-
-    def pin(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        pinned, trial = carry
-        forced = jnp.where(pinned, trial - state.point, 0.0)
-        matrix = jnp.where(pinned[:, None] | pinned, jnp.eye(pinned.size), curvature)
-        slope = jnp.where(pinned, 0.0, state.gradient + curvature @ forced)
-        step = jnp.nan_to_num(-jax.scipy.linalg.solve(matrix, slope, assume_a="pos"))
-        trial = jnp.where(pinned, trial, state.point + step)
-        return pinned | (trial < lower) | (trial > upper), jnp.clip(trial, lower, upper)
-
-    start = (blocked(state.point, state.gradient, lower, upper), state.point)
-    return lax.fori_loop(0, BOUND_PASSES, pin, start)[1]
 
 
 class _Line(NamedTuple):

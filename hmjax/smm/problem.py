@@ -1,16 +1,16 @@
 """An estimation problem: which parameters move, which moments they match, and at what weights."""
 
+from collections.abc import Sequence
+from dataclasses import astuple
 from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from hmjax.model import Model, Parameters, Solution
+from hmjax.model import Domain, Model, Parameters, Solution
+from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations
-
-WIDEST = 100  # times a value's size
 
 
 class Box(eqx.Module):
@@ -24,12 +24,12 @@ class Box(eqx.Module):
         with np.errstate(divide="ignore"):
             return np.where(self.log, np.log(np.where(self.log, values, 1.0)), values)
 
-    def natural(self, point: Any, xp: Any = np) -> Any:
-        values = xp.where(self.log, xp.exp(xp.where(self.log, point, 0.0)), point)
+    def natural(self, point: np.ndarray) -> np.ndarray:
+        values = np.where(self.log, np.exp(np.where(self.log, np.minimum(point, 700), 0.0)), point)
         # exp(log(bound)) misses the bound by a rounding error.
         for bound in (self.lower, self.upper):
-            near = self.log & (xp.abs(values - bound) <= 1e-14 * values)
-            values = xp.where(near, bound, values)
+            near = self.log & (np.abs(values - bound) <= 1e-14 * values)
+            values = np.where(near, bound, values)
         return values
 
     def from_unit_cube(self, shares: np.ndarray) -> np.ndarray:
@@ -37,14 +37,18 @@ class Box(eqx.Module):
         lower, upper = self.coordinates(self.lower), self.coordinates(self.upper)
         return np.clip(self.natural(lower + shares * (upper - lower)), self.lower, self.upper)
 
-    def widths(self, values: np.ndarray) -> np.ndarray:
-        """A large move in each coordinate: the box's width, unless that says little."""
-        width = self.coordinates(self.upper) - self.coordinates(self.lower)
-        size = np.where(self.log, 1.0, np.maximum(np.abs(values), 1.0))
-        return np.where(np.isfinite(width), np.minimum(width, WIDEST * size), size)
+    def stretch(self, values: np.ndarray) -> np.ndarray:
+        """The derivative of each natural value in its coordinate."""
+        return np.where(self.log, values, 1.0)
 
     def at_bound(self, values: np.ndarray) -> np.ndarray:
         return (values <= self.lower) | (values >= self.upper)
+
+
+def domain_of(parameters: Parameters, labels: Sequence[str]) -> Domain:
+    declared = declarations(parameters)
+    limits = [astuple(declared[base_name(label)].domain) for label in labels]
+    return Domain(*np.reshape(limits, (len(labels), 4)).T)
 
 
 class Moments(eqx.Module):
@@ -53,9 +57,9 @@ class Moments(eqx.Module):
     series: tuple[str, ...] = eqx.field(static=True)
     positions: Any  # into the named series, flattened and joined
 
-    def __call__(self, solution: Solution) -> Array:
+    def __call__(self, solution: Solution, xp: Any = jnp) -> Any:
         joined = [solution[name].ravel() for name in self.series]
-        return jnp.concatenate([jnp.zeros(0), *joined])[self.positions]
+        return xp.concatenate([xp.zeros(0), *joined])[self.positions]
 
 
 class Problem(eqx.Module):
@@ -72,16 +76,13 @@ class Problem(eqx.Module):
     def parameters_at(self, values: Any) -> Parameters:
         return self.parameters.replace(**{name: values[i] for i, name in enumerate(self.free)})
 
-    def in_domain(self, values: Array) -> Array:
-        declared = declarations(self.parameters)
-        domains = [declared[self.parameters.locate(name)[0]].domain for name in self.free]
-        return jnp.all(jnp.array([d.contains(values[i]) for i, d in enumerate(domains)], bool))
+    @property
+    def domain(self) -> Domain:
+        """Of the free parameters, with an array for each limit."""
+        return domain_of(self.parameters, self.free)
 
     def residuals(self, moments: Any) -> Any:
         return self.whitener @ (moments - self.targets)
-
-    def with_targets(self, targets: Any) -> "Problem":
-        return eqx.tree_at(lambda problem: problem.targets, self, targets)
 
     def with_whitener(self, whitener: Any) -> "Problem":
         return eqx.tree_at(lambda problem: problem.whitener, self, whitener)

@@ -1,8 +1,7 @@
-"""Counterfactuals and Shapley decompositions, solved as one batch."""
+"""The results of scenarios and their slopes, along any moves of the parameters."""
 
 import functools
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -10,122 +9,210 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from hmjax.model import Model, Parameters, Solution
+from hmjax.model import Model, Parameters
 from hmjax.model.base import Change
-from hmjax.smm import batch, objective
-from hmjax.smm.problem import Moments
+from hmjax.smm import batch, objective, programs
+from hmjax.smm.evaluator import moment_positions
+from hmjax.smm.problem import Problem
+from hmjax.smm.solver import Request, Solved, Solver
+from hmjax.smm.structure import Structure, compared, pack, unpack
+from hmjax.smm.tasks import Evaluation, Probe
+
+SOME_SCENARIO_FAILS = 1  # the status of a point at which fewer results exist than at the first
 
 
-class Solved(NamedTuple):
-    """One row a scenario. Gradients have a last axis over the uncertain parameters."""
+class Moves(NamedTuple):
+    """Coordinates, in which the entries are the job's plus (point - origin) @ directions."""
 
-    solutions: Solution
-    outcomes: Any
-    decomposed: Any
-    outcome_gradients: Any
-    decomposed_gradients: Any
+    origin: np.ndarray
+    directions: np.ndarray
 
 
-def _vector(named: dict[str, Array]) -> Array:
-    return jnp.array(list(named.values()), jnp.float64)
+class Changes:
+    """From entries to every scenario's, with how the directions carry over."""
+
+    def __init__(
+        self, parameters: Parameters, changes: Sequence[Change], structure: Structure, name: object
+    ) -> None:
+        """`name` tells these changes from the model's others."""
+        self._parameters, self._changes, self._structure = parameters, changes, structure
+        self._name, self._program = name, None
+
+    def _changed(self, entries: Any) -> Array:
+        parameters = unpack(entries, self._parameters)
+        return jnp.stack([pack(change(parameters)) for change in self._changes])
+
+    def _carried(self, entries: Array, directions: Array) -> tuple[Array, Array]:
+        along = functools.partial(jax.jvp, self._changed, (entries,))
+        return jax.vmap(lambda each: along((each,)), out_axes=(None, 1))(directions)
+
+    def __call__(
+        self, entries: np.ndarray, directions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if self._structure.obstacle:
+            changed = np.asarray(self._changed(jnp.asarray(entries)))
+            return changed, np.zeros((len(changed), *directions.shape))
+        if self._program is None:
+            identity = self._structure.whole_identity
+            (self._program,) = programs.compiled(
+                identity,
+                ("changes", self._name, directions.shape),
+                lambda: [programs.lowered(identity, self._carried, entries, directions)],
+            )
+        return jax.device_get(self._program(entries, directions))
 
 
-def outcome_vector(model: Model, moments: Moments, solution: Solution, baseline: Solution) -> Array:
-    named = model.outcomes(solution, baseline)
-    return _vector(named) if named else moments(solution)
+def _comparison(model: Model, parameters: Parameters, solver: Solver) -> Callable[..., Any]:
+    """From the vectors of a solution and its baseline to results, and their slopes in both."""
+    structure = solver.structure
+
+    def results(own: Any, baseline: Any) -> Array:
+        whole = objective.layout(model, parameters) if structure.details else None
+        pair = (structure.solution(each, whole) for each in (own, baseline))
+        return pack([list(named.values()) for named in compared(model, *pair)])
+
+    def comparison(own: Array, baseline: Array) -> tuple[Array, Any]:
+        slopes = jax.jacrev(results, (0, 1))(own, baseline) if solver.mode != "values" else None
+        return results(own, baseline), slopes and [each[:, solver.tracked] for each in slopes]
+
+    if structure.obstacle:
+        return comparison
+    identity, blank = structure.whole_identity, np.zeros(structure.ends[-1])
+    name = ("comparison", solver.mode != "values", solver.tracked.tobytes())
+    return programs.compiled(
+        identity, name, lambda: [programs.lowered(identity, comparison, blank, blank)]
+    )[0]
 
 
-def result_names(model: Model, layout: Solution) -> tuple[list[str], list[str]]:
-    """The names of the model's outcomes and of what it decomposes, in its own order."""
-    names: list[list[str]] = []
-    jax.eval_shape(
-        lambda solution: names.extend(
-            map(list, (model.outcomes(solution, solution), model.decomposed(solution)))
-        ),
-        layout,
+class ScenarioResults:
+    """Answers probes. The values are each scenario's results in turn, the baseline's first.
+
+    A scenario's results are the model's outcomes, or else the moments, then what it decomposes;
+    NaN if it has no solution. With `with_moments`, the baseline's moments come before them all.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        solver: Solver,
+        changes: Changes,
+        moves: Moves,
+        wanted: np.ndarray,
+        *,
+        with_moments: bool = False,
+    ) -> None:
+        """`wanted` has a row a scenario, and marks the results that are worth differentiating."""
+        self._solver, self._changes, self._moves, self._wanted = solver, changes, moves, wanted
+        structure, self._entries = solver.structure, pack(problem.parameters, np)
+        self._moments = moment_positions(problem, structure)
+        self._moment_rows = np.searchsorted(solver.tracked, self._moments)
+        self._with_moments, self._defined = with_moments, np.zeros(0, bool)
+        self._compare = None
+        if structure.outcomes or structure.decomposed:
+            self._compare = _comparison(problem.model, problem.parameters, solver)
+
+    def __call__(self, probes: list[Probe]) -> list[Evaluation]:
+        return [self._evaluate(probe) for probe in probes]
+
+    def _entries_at(self, point: np.ndarray) -> np.ndarray:
+        return self._entries + (point - self._moves.origin) @ self._moves.directions
+
+    def _evaluate(self, probe: Probe) -> Evaluation:
+        solver, count = self._solver, len(self._moves.origin)
+        slopes = bool(probe.slopes) and solver.mode != "values"
+        entries, directions = self._changes(self._entries_at(probe.point), self._moves.directions)
+        directions = directions if slopes else directions[:, :0]
+        guesses = probe.guess or [None] * len(entries)
+        (baseline,) = solver.solve([Request(entries[0], directions[0], guesses[0], probe.seed)])
+        near = None if baseline.status else baseline.guess
+        requests = [
+            Request(own, moves, near if guess is None else guess, probe.seed)
+            for own, moves, guess in zip(entries, directions, guesses, strict=True)
+        ]
+        # Scenarios that agree, as the baseline and a full Shapley coalition do, are solved once.
+        twins: dict[bytes, list[int]] = {}
+        for place, each in enumerate(requests):
+            twins.setdefault(each.entries.tobytes() + each.directions.tobytes(), []).append(place)
+        first, *groups = twins.values()
+        values = np.full(self._wanted.shape, np.nan)
+        jacobian = np.zeros((*values.shape, count))
+        through_baseline = np.zeros((*values.shape, len(solver.tracked) * slopes))
+        outputs, kept = np.zeros((len(entries), len(baseline.outputs))), list(guesses)
+
+        def add(places: list[int], solved: Solved) -> None:
+            outputs[places] = solved.outputs
+            if solved.status or baseline.status:
+                return
+            values[places], weights = self._results(solved, baseline, slopes)
+            for place in places:
+                kept[place] = solved.guess
+            if slopes:
+                rows = (self._wanted[places].any(axis=0) & np.isfinite(values[places[0]]))[:, None]
+                jacobian[places] = solver.slopes(solved, np.where(rows, weights[0], 0))
+                through_baseline[places] = np.where(rows, weights[1], 0)
+
+        add(first, baseline)
+        step = len(batch.devices()) if solver.mode == "reverse" else max(len(groups), 1)
+        for start in range(0, len(groups) * (baseline.status == 0), step):
+            part = groups[start : start + step]
+            found = solver.solve([requests[places[0]] for places in part])
+            for places, solved in zip(part, found, strict=True):
+                add(places, solved)
+
+        results = np.where(self._wanted, values, np.nan).ravel()
+        on_results = jacobian.reshape(len(results), count)
+        moments = baseline.outputs[self._moments] if self._with_moments else np.zeros(0)
+        on_moments = np.zeros((len(moments), count))
+        if slopes and baseline.status == 0:
+            rows = through_baseline.reshape(len(results), -1)
+            on_results += _pooled_slopes(solver, baseline, rows)
+            on_moments = solver.slopes(baseline, self._moment_rows[: len(moments)])
+        results, on_results = np.append(moments, results), np.vstack([on_moments, on_results])
+        if not self._defined.size:
+            self._defined = np.isfinite(results)
+        lost = SOME_SCENARIO_FAILS * bool(np.any(self._defined & ~np.isfinite(results)))
+        return Evaluation(probe.point, baseline.status or lost, results, on_results, kept, outputs)
+
+    def _results(self, solved: Solved, baseline: Solved, slopes: bool) -> tuple[np.ndarray, Any]:
+        """A scenario's results, and their weights on its own and the baseline's tracked outputs."""
+        tracked = len(self._solver.tracked)
+        results, weights = np.zeros(0), np.zeros((2, 0, tracked))
+        if self._compare:
+            results, found = jax.device_get(self._compare(solved.outputs, baseline.outputs))
+            weights = np.array(found) if slopes else np.zeros((2, len(results), tracked))
+        if self._solver.structure.outcomes:
+            return results, weights
+        picks = np.zeros((2, len(self._moments), tracked * slopes))
+        if not slopes:
+            return np.append(solved.outputs[self._moments], results), None
+        picks[0, np.arange(len(self._moments)), self._moment_rows] = 1
+        return np.append(solved.outputs[self._moments], results), np.concatenate(
+            [picks, weights], 1
+        )
+
+    def weighted_gradients(
+        self, points: np.ndarray, weights: np.ndarray, guess: Any
+    ) -> list[np.ndarray]:
+        """The slopes of a weighted sum of the baseline's moments at each point; NaN if unsolved."""
+        solver, gradients = self._solver, []
+        row = np.zeros((1, len(solver.tracked)))
+        np.add.at(row[0], self._moment_rows, weights)
+        for part in np.array_split(points, -(-len(points) // len(batch.devices()))):
+            requests = [Request(self._entries_at(p), self._moves.directions, guess) for p in part]
+            for solved in solver.solve(requests):
+                gradients.append(solver.slopes(solved, row)[0] * (np.nan if solved.status else 1))
+        return gradients
+
+
+def _pooled_slopes(solver: Solver, solved: Solved, rows: np.ndarray) -> np.ndarray:
+    """As `solver.slopes`, with one pass for all rows that are multiples of each other."""
+    sizes = (
+        rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
+        if rows.size
+        else np.zeros(len(rows))
     )
-    return names[0], names[1]
-
-
-@jax.jit
-def _solve_batch(model: Model, moments: Moments, members: Parameters, tangents: Any) -> Solved:
-    def results(members: Parameters) -> tuple[tuple[Array, Array], Solution]:
-        solutions = jax.vmap(objective.solve, (None, 0))(model, members)
-        baseline = batch.take(solutions, 0)
-        outcomes = jax.vmap(lambda each: outcome_vector(model, moments, each, baseline))(solutions)
-        return (
-            outcomes,
-            jax.vmap(lambda each: _vector(model.decomposed(each)))(solutions),
-        ), solutions
-
-    if tangents is None:
-        values, solutions = results(members)
-        gradients = [jnp.zeros((*each.shape, 0)) for each in values]
-    else:
-        values, gradients, solutions = jax.vmap(
-            lambda tangent: jax.jvp(results, (members,), (tangent,), has_aux=True),
-            in_axes=-1,
-            out_axes=(None, -1, None),
-        )(tangents)
-    return Solved(solutions, *values, *gradients)
-
-
-def apply_changes(parameters: Parameters, changes: Sequence[Change]) -> Parameters:
-    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *(each(parameters) for each in changes))
-
-
-def solve_scenarios(
-    model: Model,
-    parameters: Parameters,
-    moments: Moments,
-    changes: Sequence[Change],
-    uncertain: Sequence[str],
-    batch_size: int,
-) -> Solved:
-    """Solve each change of the parameters. The first is the baseline of the outcomes."""
-    entries = parameters.entries()
-
-    def members_at(values: Array, parameters: Parameters) -> Parameters:
-        moved = parameters.replace(**{name: values[i] for i, name in enumerate(uncertain)})
-        return apply_changes(moved, changes)
-
-    # Compiled apart from the model, which a changed scenario then need not compile again.
-    values = np.array([entries[name] for name in uncertain])
-    members = jax.jit(members_at)(values, parameters)
-    tangents = jax.jit(jax.jacfwd(members_at))(values, parameters) if uncertain else None
-    members, tangents = jax.device_get((members, tangents))
-
-    # Each batch leads with the baseline. The last is padded: a shorter one would compile again.
-    others = len(changes) - 1
-    batches = math.ceil(others / max(batch_size - 1, 1)) or 1
-    size = math.ceil(others / batches)
-    parts: list[Solved] = []
-    for rows in np.minimum(1 + np.arange(batches * size), others).reshape(batches, size):
-        chosen = batch.take((members, tangents), np.append(0, rows))
-        solved = jax.device_get(_solve_batch(model, moments, *chosen))
-        parts.append(batch.take(solved, slice(1 if parts else 0, None)))
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(changes)], *parts)
-
-
-def coalitions(freezes: Sequence[Change]) -> list[Change]:
-    """Every set of active factors: bit i of the position says that factor i is not frozen."""
-
-    def change(active: int, parameters: Parameters) -> Parameters:
-        for factor, freeze in enumerate(freezes):
-            if not active >> factor & 1:
-                parameters = freeze(parameters)
-        return parameters
-
-    return [functools.partial(change, active) for active in range(2 ** len(freezes))]
-
-
-def shapley_weights(factors: int) -> np.ndarray:
-    """Row i, applied to the results of `coalitions`, is factor i's mean effect over all orders."""
-    weights = np.zeros((factors, 2**factors))
-    for factor in range(factors):
-        for others in range(2**factors):
-            if not others >> factor & 1:
-                weight = 1 / (factors * math.comb(factors - 1, others.bit_count()))
-                weights[factor, others | 1 << factor] += weight
-                weights[factor, others] -= weight
-    return weights
+    shapes = rows / np.where(sizes == 0, 1, sizes)[:, None]
+    leaders: dict[bytes, int] = {}
+    like = [leaders.setdefault((row.round(13) + 0).tobytes(), i) for i, row in enumerate(shapes)]
+    distinct, places = np.unique(like, return_inverse=True)
+    return solver.slopes(solved, shapes[distinct.astype(int)])[places] * sizes[:, None]

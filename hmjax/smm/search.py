@@ -1,178 +1,170 @@
-"""The state of a search, and one step of it."""
+"""One step of a search: Levenberg-Marquardt in a trust region, with its slopes under watch."""
 
-import enum
-import functools
-from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-import optax
-from jax import Array
 
-from hmjax.smm import objective, optimizers
-from hmjax.smm.objective import Evaluation
-from hmjax.smm.optimality import Start, column_lengths, optimality
-from hmjax.smm.optimizers import select
-from hmjax.smm.problem import Problem
+from hmjax.smm import trust
+from hmjax.smm.objective import DERIVATIVE_UNDEFINED
+from hmjax.smm.reach import measure_reach
+from hmjax.smm.review import (
+    ROUGH_STALL,
+    Lowest,
+    arrive,
+    far_window,
+    measure,
+    refresh_slopes,
+    review,
+    review_is_due,
+    settle,
+)
+from hmjax.smm.search_state import FIRST_RADIUS, Outcome, Search, Setup
+from hmjax.smm.tasks import Evaluation, Probe, Task, watched
+from hmjax.smm.trust_region import Quadratic, secant_curvature
 
-MAX_STEPS = {"lm": 300, "lbfgs": 3_000, "adam": 10_000}
-KINK_OPTIMALITY = 1e-4  # at a kink no step descends, yet the gradient need not vanish
-CAUTION = 0.2  # the search first minimises loss * (1 + CAUTION * squared risks)
-CAUTIOUS_OPTIMALITY = 1e-2  # and the loss itself once that is this near its minimum
-
-
-class Outcome(enum.IntEnum):
-    running = 0
-    converged = 1
-    stalled = 2
-    out_of_steps = 3
-    no_solution_at_start = 4
-
-
-@dataclass(frozen=True)
-class Method:
-    optimizer: str = "lm"
-    learning_rate: float = 0.01
-
-    @property
-    def uses_jacobian(self) -> bool:
-        return self.optimizer == "lm"
-
-    def transformation(self) -> optax.GradientTransformationExtraArgs:
-        if self.optimizer == "adam":
-            return optimizers.adam(self.learning_rate)
-        return optimizers.levenberg_marquardt() if self.uses_jacobian else optimizers.lbfgs()
+SUFFICIENT_FALL = 1e-4
+BY_GRADIENTS = 1e-8  # of the loss: a smaller fall may drown in the model solver's noise
+STALL = 1e-13
+CAUTIOUS_OPTIMALITY = 1e-2  # the search drops its caution this near that loss's minimum
+CORRECTIONS = 5
 
 
-class Settings(eqx.Module):
-    method: Method = eqx.field(static=True, default=Method())
-    tolerance: Any = eqx.field(default=1e-7, converter=np.float64)
-    max_steps: Any = eqx.field(default=MAX_STEPS["lm"], converter=np.int64)
+def step(search: Search, setup: Setup) -> Task[None]:
+    """Advance `search` in place. What it does depends on nothing but its own state."""
+
+    def count(*_: object) -> None:
+        search.evaluations += 1
+
+    yield from watched(_step(search, setup), count)
+    if search.outcome == Outcome.no_solution_at_start or search.outcome == Outcome.running:
+        search.steps += 1
+        row = [search.loss, search.optimality, search.accepted, *search.point]
+        search.history.append(np.array(row))
 
 
-class Found(NamedTuple):
-    """Where a search stands. `jacobian` is kept by Levenberg-Marquardt only."""
+def _step(search: Search, setup: Setup) -> Task[None]:
+    if search.here is None:
+        yield from _begin(search, setup)
+    elif search.descent is not None:
+        from hmjax.smm.descent import descend  # optax is slow to import
 
-    values: Any
-    loss: Any
-    optimality: Any
-    jacobian: Any
-    steps: Any
-    outcome: Any
-    trial_status: Any
-
-
-class Search(NamedTuple):
-    start: Start
-    found: Found
-    descent: optimizers.Descent
-    trial: Any
-    trial_values: Any
-    guess: Any
-    cold: Any
-    caution: Any
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _first_descent(method: Method, point: Array) -> Any:
-    return method.transformation().init(point)
+        yield from descend(search, setup)
+    else:
+        search.accepted = False
+        if review_is_due(search, setup):
+            yield from review(search, setup)
+        if search.outcome == Outcome.running and not review_is_due(search, setup):
+            yield from _try(search, setup)
+    if search.outcome == Outcome.running and search.descent is None:
+        measure(search, setup)
+        if len(search.risks(search.here)[0]) and (
+            search.stalled or search.optimality <= CAUTIOUS_OPTIMALITY or search.rough
+        ):
+            search.caution, search.radius, search.stalled = 0.0, FIRST_RADIUS, False
+            measure(search, setup)
 
 
-def begin(problem: Problem, settings: Settings, start: Start, guess: Any) -> Search:
-    values = problem.box.natural(start.point)
-    far, none = np.float64(np.inf), np.int32(0)
-    jacobian = np.zeros((len(problem.targets), len(values)))
-    found = Found(values, far, far, jacobian, none, none, none)
-    descent = jax.device_get(_first_descent(settings.method, start.point))
-    return Search(start, found, descent, start.point, values, guess, np.True_, np.float64(CAUTION))
+def _begin(search: Search, setup: Setup) -> Task[None]:
+    (first,) = yield [search.probe(search.point)]
+    exact = setup.settings.derivatives == "exact"
+    if first.status == 0 and exact and not np.isfinite(first.jacobian).all():
+        first = first._replace(status=DERIVATIVE_UNDEFINED)
+    if first.status or not np.isfinite(search.loss_of(setup, first)):
+        search.here, search.outcome = first, Outcome.no_solution_at_start
+        return
+    arrive(search, setup, first)
+    if not search.vouched:
+        lowest = Lowest(search, setup)
+        blind = yield from watched(measure_reach(search, setup, far_window(search)), lowest.see)
+        if setup.autodiff and not exact:
+            doubted = yield from trust.glance(search.site(setup, far_window(search)))
+            search.by_differences = doubted | ~np.isfinite(first.jacobian).all(axis=1)
+        search.rough = bool(search.by_differences.any())
+        if blind and lowest.lower(0.0) and not exact:
+            settle(search, setup, lowest.evaluation)
+    yield from refresh_slopes(search, setup)
+    if setup.settings.optimizer != "lm" and not search.by_differences.any():
+        search.descent = np.zeros(0)
+        measure(search, setup)
 
 
-def _cautious(problem: Problem, search: Search, trial: Evaluation) -> tuple[Array, Array, Array]:
-    """The loss, raised near the edge of the solvable region, with its gradient and curvature.
+def _merit(search: Search, setup: Setup, evaluation: Evaluation) -> float:
+    """The loss, raised by caution; inf without a solution or without the slopes that are needed."""
+    loss = search.loss_of(setup, evaluation)
+    if loss == np.inf or not np.isfinite(evaluation.jacobian[~search.by_differences]).all():
+        return np.inf
+    risks = search.risks(evaluation)[0]
+    return loss * (1 + search.caution * float(risks @ risks))
 
-    A search that runs into that edge sticks there, though a way round may lead downhill.
+
+def _moved(search: Search, start: np.ndarray, move: np.ndarray, widths: np.ndarray) -> Probe:
+    """A bound is met exactly, whatever the rounding."""
+    lower, upper = (search.lower - start) / widths, (search.upper - start) / widths
+    inside = np.clip(start + move * widths, search.lower, search.upper)
+    point = np.where(move <= lower, search.lower, np.where(move >= upper, search.upper, inside))
+    return search.probe(point)
+
+
+def _try(search: Search, setup: Setup) -> Task[None]:
+    before, widths = search.here, search.widths(setup)
+    model = search.quadratic(setup, widths)
+    room = ((search.lower - search.point) / widths, (search.upper - search.point) / widths)
+    move = model.step(search.radius, *room, search.unit)
+    promised, length = model.fall(move), float(np.linalg.norm(move))
+    merit, exact = _merit(search, setup, before), not (search.rough or search.by_differences.any())
+
+    (trial,) = yield [_moved(search, search.point, move, widths)]
+    if exact and promised > BY_GRADIENTS * merit:
+        aim = (model.residuals + model.slopes @ move)[: len(setup.whitener)]
+        trial = yield from _corrected(search, setup, trial, aim, length, merit - promised / 4)
+    fall = merit - _merit(search, setup, trial)
+    if exact and abs(fall) < BY_GRADIENTS * merit and not len(search.risks(before)[0]):
+        ends = (search.residuals(setup, e) @ setup.whitener @ e.jacobian for e in (before, trial))
+        fall = float(sum(ends) @ (before.point - trial.point))
+    ratio = fall / promised if promised > 0 else -np.inf
+
+    search.accepted = ratio > SUFFICIENT_FALL
+    search.trial_status = trial.status or DERIVATIVE_UNDEFINED * bool(fall == -np.inf)
+    if ratio < 0.25:
+        search.radius = length / (2 if search.accepted else 4)
+        search.doubtful |= promised < ROUGH_STALL * search.unit**2 and not search.trial_status
+    elif ratio > 0.7:
+        search.radius = max(search.radius, length * (100 if abs(ratio - 1) < 1e-4 else 2.5))
+    if not search.accepted:
+        least = ROUGH_STALL * search.unit**2 if search.rough else STALL * merit
+        search.stalled = promised <= least or np.array_equal(trial.point, before.point)
+        return
+
+    slopes, residuals = setup.whitener @ search.slopes, search.residuals(setup)
+    settle(search, setup, trial)
+    yield from refresh_slopes(search, setup, before.point)
+    if not search.rough:
+        move, new = trial.point - before.point, search.residuals(setup)
+        plain = Quadratic(slopes, residuals).fall(move)
+        search.curved = abs(plain - move @ search.curvature @ move - fall) < abs(plain - fall) / 2
+        gradient = new @ setup.whitener @ search.slopes
+        bent, turned = gradient - new @ slopes, gradient - residuals @ slopes
+        search.curvature = secant_curvature(search.curvature, move, bent, turned)
+
+
+def _corrected(
+    search: Search, setup: Setup, trial: Evaluation, aim: np.ndarray, length: float, goal: float
+) -> Task[Evaluation]:
+    """Bend a failed step back towards the residuals that it aimed at, while that promises success.
+
+    A precise moment makes a narrow, curved valley, which straight steps could only creep along.
     """
-    slopes, dangers = problem.whitener @ trial.jacobian, trial.risk_jacobian
-    factor = 1 + search.caution * trial.risks @ trial.risks
-    weight = 2 * search.caution * trial.loss
-    gradient = factor * trial.gradient + weight * trial.risks @ dangers
-    curvature = 2 * factor * slopes.T @ slopes + weight * dangers.T @ dangers
-    return factor * trial.loss, gradient, curvature
-
-
-@jax.jit
-def advance(
-    problem: Problem, settings: Settings, search: Search, trial: Evaluation, guess: Any
-) -> Search:
-    """Accept or reject the evaluated trial, apply the stopping rule, and choose the next trial."""
-    start, last, optimizer = search.start, search.found, settings.method.transformation()
-    chain = jnp.where(problem.box.log, search.trial_values, 1.0)
-    given = {"lower": start.lower, "upper": start.upper, "widths": start.widths}
-    here = start._replace(point=search.trial)
-    value, gradient, jacobian = trial.loss, trial.gradient, last.jacobian
-    if settings.method.uses_jacobian:
-        jacobian = trial.jacobian
-        value, gradient, curvature = _cautious(problem, search, trial)
-        given["curvature"] = curvature * jnp.outer(chain, chain)
-        lengths = column_lengths(problem, search.trial_values, jacobian, start.widths, jnp)
-        here = here._replace(columns=lengths)
-    move, descent = optimizer.update(
-        gradient * chain,
-        search.descent,
-        search.trial,
-        value=value,
-        reach=1 / start.columns,
-        **given,
-    )
-    measure = optimality(problem, here, value, gradient * chain, jnp)
-    values, loss, measure, jacobian, guess = select(
-        descent.accepted,
-        (search.trial_values, trial.loss, measure, jacobian, guess),
-        (last.values, last.loss, last.optimality, last.jacobian, search.guess),
-    )
-    following = _snap(search.trial + move, start.lower, start.upper, move)
-
-    # A failure from a warm start may be the start's fault: try the same point cold.
-    retry = (trial.status > 0) & ~search.cold & (search.guess is not None)
-    again = (search.trial, search.descent._replace(accepted=descent.accepted))
-    following, descent = select(retry, again, (following, descent))
-
-    cautious = descent.value > loss
-    tolerance = jnp.maximum(settings.tolerance, descent.stalled * KINK_OPTIMALITY)
-    outcome = jnp.select(
-        [jnp.isinf(loss), cautious, measure <= tolerance, descent.stalled],
-        [Outcome.no_solution_at_start, Outcome.running, Outcome.converged, Outcome.stalled],
-    ).astype(jnp.int32)
-    release = cautious & (descent.stalled | (measure <= CAUTIOUS_OPTIMALITY))
-    afresh = (descent.point, optimizer.init(descent.point), 0.0)
-    following, descent, caution = select(release, afresh, (following, descent, search.caution))
-
-    found = Found(values, loss, measure, jacobian, last.steps + 1, outcome, trial.status)
-    natural = problem.box.natural(following, jnp)
-    return Search(start, found, descent, following, natural, guess, retry, caution)
-
-
-def _snap(point: Array, lower: Array, upper: Array, move: Array) -> Array:
-    """Undo the rounding in point + (bound - point), so that a bound is met exactly."""
-    slack = 1e-15 * (jnp.abs(point) + jnp.abs(move))
-    return jnp.where(point <= lower + slack, lower, jnp.where(point >= upper - slack, upper, point))
-
-
-def step(
-    problem: Problem, settings: Settings, search: Search, linearize: Any = objective.linearize
-) -> Search:
-    """One evaluation and one update."""
-    evaluate = linearize if settings.method.uses_jacobian else objective.differentiate
-    trial = evaluate(problem, search.trial_values, search.guess, search.cold)
-    guess = None if search.guess is None else trial.solution.guess
-    # The series stay behind: passing them would cost more than the update.
-    return advance(problem, settings, search, trial._replace(solution=None), guess)
-
-
-def outcome_of(found: Found, settings: Settings) -> Any:
-    """The step limit is applied here, not stored, so that a resumed search may raise it."""
-    spent = (found.outcome == Outcome.running) & (found.steps >= settings.max_steps)
-    return np.where(spent, Outcome.out_of_steps, found.outcome)
+    widths = search.widths(setup)
+    for _ in range(CORRECTIONS):
+        merit = _merit(search, setup, trial)
+        if merit <= goal or merit == np.inf:
+            break
+        residuals = search.residuals(setup, trial)
+        model = Quadratic(setup.whitener @ trial.jacobian * widths, residuals - aim)
+        room = ((search.lower - trial.point) / widths, (search.upper - trial.point) / widths)
+        move = model.step(length / 2, *room, search.unit)
+        if not np.sum((residuals + model.slopes @ move) ** 2) < goal:
+            break
+        (bent,) = yield [_moved(search, trial.point, move, widths)]
+        if not _merit(search, setup, bent) < merit:
+            break
+        trial, length = bent, float(np.linalg.norm(move))
+    return trial

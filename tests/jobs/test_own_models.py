@@ -70,7 +70,7 @@ def branching(p):
     ("function", "message"),
     [
         (hidden, "the derivative of wrong in b is 0, against 1"),
-        (not_finite, "the derivative of root in"),
+        (not_finite, "derivative of root in"),
         (not_finite_in_reverse, "reverse mode.* in b is nan"),
         (branching, r"test_own_models.py, line \d+: TracerBool.*jnp.where"),
     ],

@@ -87,7 +87,7 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
 
 
 def test_an_unconverged_search_shows_no_estimates_and_can_go_on(no_report, tmp_path):
-    with pytest.raises(hmjax.SolveError, match="limit of 3 evaluations"):
+    with pytest.raises(hmjax.SolveError, match="limit of 3 steps"):
         hmjax.estimate(toy.job(estimate={"max_steps": 3}), tmp_path)
     stopped = hmjax.load_run(tmp_path)
     assert (stopped.record["status"], list(stopped.tables)) == ("not_converged", ["history"])

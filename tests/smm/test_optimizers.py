@@ -1,11 +1,12 @@
+from unittest import mock
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
 import hmjax
-from hmjax.smm.minimize import minimize
-from hmjax.smm.monitor import Monitor
+from hmjax.smm.evaluator import Evaluator
 from tests import toy
 
 OPTIMIZERS = ["lm", "lbfgs", "adam"]
@@ -23,18 +24,22 @@ def scipy_optimum(free):
     )
 
 
-class Trials(Monitor):
-    def __init__(self):
-        self.values, self.statuses = [], []
-
-    def update(self, stage, state, *progress):
-        self.values.append(np.asarray(state["search"].trial_values))
-        self.statuses.append(int(state["search"].found.trial_status))
-
-
 def search(job):
-    trials = Trials()
-    return minimize(job.problem(job.free), job.settings, job.free.start, trials), trials
+    """The estimates, and every evaluation on the way to them."""
+    trials, answer = [], Evaluator.__call__
+
+    def recording(self, probes):
+        found = answer(self, probes)
+        trials.extend(found)
+        return found
+
+    with mock.patch.object(Evaluator, "__call__", recording):
+        estimates = toy.estimates(hmjax.estimate(job)).to_numpy()
+    return (
+        estimates,
+        [job.free.box.natural(each.point) for each in trials],
+        [each.status for each in trials],
+    )
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
@@ -56,12 +61,11 @@ def test_reaches_the_optimum_of_scipy(optimizer):
 )
 def test_no_trial_leaves_the_bounds_and_a_binding_one_is_met_exactly(optimizer, binding):
     free = toy.FREE | binding
-    minimum, trials = search(hmjax.load(toy.job(free=free, estimate={"optimizer": optimizer})))
+    estimates, trials, _ = search(hmjax.load(toy.job(free=free, estimate={"optimizer": optimizer})))
     lower, upper = np.transpose([each["bounds"] for each in free.values()])
-    assert minimum.outcome.name == "converged"
-    assert np.all((lower <= trials.values) & (trials.values <= upper))
-    assert np.sum((minimum.values == lower) | (minimum.values == upper)) == 1
-    np.testing.assert_allclose(minimum.values, scipy_optimum(free).x, rtol=1e-5)
+    assert np.all((lower <= trials) & (trials <= upper))
+    assert np.sum((estimates == lower) | (estimates == upper)) == 1
+    np.testing.assert_allclose(estimates, scipy_optimum(free).x, rtol=1e-5)
 
 
 def cube_below_a_wall(p):
@@ -72,9 +76,9 @@ def cube_below_a_wall(p):
 def test_a_trial_without_a_solution_is_a_rejected_step(optimizer):
     settings = {"optimizer": optimizer, "free": {"x": {"start": 1.0, "bounds": [0, 20]}}}
     job = hmjax.load(cube_below_a_wall, targets={"cube": {"value": 8.0}}, estimate=settings)
-    minimum, trials = search(job)
-    assert any(trials.statuses)
-    assert minimum.values == pytest.approx([2.0], rel=1e-8)
+    estimates, _, statuses = search(job)
+    assert any(statuses)
+    assert estimates == pytest.approx([2.0], rel=1e-8)
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)

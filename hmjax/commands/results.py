@@ -1,0 +1,146 @@
+"""A job's scenarios as results with slopes that can be trusted, for bands and sensitivities."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from hmjax.commands.findings import Findings
+from hmjax.commands.searching import derivative_notices, modes, require_outcomes, vectorised
+from hmjax.jobs.free import FreeParameters
+from hmjax.jobs.job import Job
+from hmjax.model.base import Change
+from hmjax.model.labels import base_name
+from hmjax.smm import tasks, trust
+from hmjax.smm.differences import Site
+from hmjax.smm.evaluator import entry_positions, solver_for
+from hmjax.smm.monitor import Monitor
+from hmjax.smm.problem import Box, Problem, domain_of
+from hmjax.smm.scenarios import Changes, Moves, ScenarioResults
+from hmjax.smm.simulation import population_slopes
+from hmjax.smm.solver import Solver
+from hmjax.smm.structure import pack
+from hmjax.smm.tasks import Evaluation, Probe
+
+FLOOR = 0.2  # of a result's largest standard error in any scenario: a smaller change is no matter
+
+
+class ScenarioJob(NamedTuple):
+    job: Job
+    problem: Problem
+    solver: Solver
+    results: ScenarioResults
+    origin: np.ndarray
+    labels: list[str]  # of the coordinates
+    names: list[str]  # of the results
+
+    @classmethod
+    def for_bands(
+        cls, job: Job, coalitions: Sequence[Change], uncertain: Sequence[str], monitor: Monitor
+    ) -> "ScenarioJob":
+        """In forward mode, from the estimate's own program."""
+        nowhere = np.zeros(len(uncertain))
+        problem = job.problem(
+            FreeParameters(tuple(uncertain), nowhere, Box(nowhere, nowhere, nowhere))
+        )
+        order = modes(job, "forward", "reverse") if uncertain else ("values",)
+        nothing = Moves(np.zeros(0), np.zeros((0, len(pack(job.parameters, np)))))
+        return cls._of(job, problem, coalitions, [], nothing, order, monitor, with_moments=False)
+
+    @classmethod
+    def for_sensitivity(
+        cls,
+        job: Job,
+        fixed: list[str],
+        values: np.ndarray,
+        directions: np.ndarray,
+        monitor: Monitor,
+    ) -> "ScenarioJob":
+        """In reverse mode, since the parameters far outnumber the results."""
+        problem, order = job.problem(job.free), modes(job, "reverse", "forward")
+        moves = Moves(values, directions)
+        return cls._of(job, problem, [], fixed, moves, order, monitor, with_moments=True)
+
+    @classmethod
+    def _of(
+        cls,
+        job: Job,
+        problem: Problem,
+        coalitions: Sequence[Change],
+        fixed: list[str],
+        fixed_moves: Moves,
+        order: tuple[str, ...],
+        monitor: Monitor,
+        *,
+        with_moments: bool,
+    ) -> "ScenarioJob":
+        entries, positions = pack(job.parameters, np), entry_positions(problem)
+        moves = Moves(
+            np.append(entries[positions], fixed_moves.origin),
+            np.vstack([positions[:, None] == np.arange(len(entries)), fixed_moves.directions]),
+        )
+        functions = [*(scenario.change for scenario in job.scenarios), *coalitions]
+        stated = [each["sha256"] for each in job.sources if each["use"].startswith("scenarios.")]
+        name = (len(functions), job.spec.scenarios, stated)
+        changes = Changes(job.parameters, functions, job.structure, name)
+        with monitor.doing("Compiling the scenarios"):
+            moved = changes(entries, moves.directions)[1].any(axis=(0, 1))
+        sizes = [leaf.size for leaf in jax.tree.leaves(job.parameters)]
+        moving = np.repeat(range(len(sizes)), sizes)[moved].tolist()
+        solver = solver_for(problem, job.structure, monitor, order, moving)
+        solver.batch_size = vectorised(job, len(functions))
+
+        outcomes, count = require_outcomes(job), len(job.scenarios)
+        names = [*outcomes, *job.structure.decomposed]
+        wanted = (np.arange(len(functions)) < count)[:, None] == (
+            np.arange(len(names)) < len(outcomes)
+        )
+        with monitor.doing("Compiling the scenarios"):
+            results = ScenarioResults(
+                problem, solver, changes, moves, wanted, with_moments=with_moments
+            )
+        names = job.moment_names * with_moments + names * len(functions)
+        return cls(job, problem, solver, results, moves.origin, [*problem.free, *fixed], names)
+
+    def centre(self) -> Evaluation:
+        return self.results([Probe(self.origin, slopes=bool(len(self.origin)))])[0]
+
+    @property
+    def limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each coordinate. A profile's factor has none."""
+        lower, upper = domain_of(self.job.parameters, list(map(base_name, self.labels))).ends
+        whole = np.array([label.endswith("[all]") for label in self.labels], bool)
+        return np.where(whole, -np.inf, lower), np.where(whole, np.inf, upper)
+
+
+class Slopes(NamedTuple):
+    jacobian: np.ndarray
+    by_differences: np.ndarray
+    rough: bool
+
+
+def trusted_slopes(
+    findings: Findings, work: ScenarioJob, centre: Evaluation, frame: np.ndarray, monitor: Monitor
+) -> Slopes:
+    """Autodiff's where they pass the estimator's test over this frame; else differences."""
+    job, autodiff = work.job, work.solver.mode != "values"
+    if not frame.size:
+        return Slopes(centre.jacobian, np.zeros(len(centre.values), bool), False)
+    errors = np.linalg.norm(np.nan_to_num(centre.jacobian, posinf=0, neginf=0) @ frame, axis=1)
+    _, kinds = np.unique(work.names, return_inverse=True)
+    largest = np.zeros(len(kinds))
+    np.maximum.at(largest, kinds, errors + 1e-6 * np.nan_to_num(np.abs(centre.values), posinf=0))
+    floor = FLOOR * largest[kinds] / np.sqrt(frame.shape[1])
+    site = Site(centre, frame, *work.limits, floor, job.spec.seed)
+    simulated = job.structure.draws
+    with monitor.doing("Testing the slopes"):
+        verdict = tasks.run(trust.verdict(site, autodiff=autodiff, quick=True), work.results)
+        exact = job.spec.estimate.derivatives == "exact"
+        needed = verdict.by_differences & (not exact)
+        task = population_slopes(site, needed, rough=verdict.rough, simulated=simulated)
+        jacobian = tasks.run(task, work.results).mean
+    failing = list(dict.fromkeys(np.array(work.names)[verdict.by_differences].tolist()))
+    findings.warnings += derivative_notices(job, work.solver, failing, rough=verdict.rough)
+    findings.record["derivatives"] = "differences" if needed.any() else "exact"
+    return Slopes(jacobian, needed, verdict.rough)

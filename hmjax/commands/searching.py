@@ -1,0 +1,159 @@
+"""What the commands that search, or look round a point, have in common."""
+
+import dataclasses
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from hmjax.errors import InputError, SolveError
+from hmjax.jobs.job import Job
+from hmjax.smm import batch, tasks
+from hmjax.smm.evaluator import Evaluator, solver_for
+from hmjax.smm.identification import listing
+from hmjax.smm.inference import Linearization
+from hmjax.smm.monitor import Monitor
+from hmjax.smm.problem import Problem
+from hmjax.smm.search_state import Search, Setup
+from hmjax.smm.solver import Solver
+from hmjax.smm.tasks import Evaluation, Task
+
+Result = TypeVar("Result")
+REVERSE_BEYOND = 16  # parameters: with more, one pass back is cheaper than a gradient forward
+NAMES_SHOWN = 6
+
+
+def modes(job: Job, *preferred: str) -> tuple[str, ...]:
+    """The ways to differentiate the model that the job allows, in the order to try them."""
+    derivatives = job.spec.estimate.derivatives
+    return {"exact": preferred, "differences": ("values",)}.get(derivatives, (*preferred, "values"))
+
+
+def vectorised(job: Job, count: int) -> int:
+    """The size of vmapped batches for so many solves; 0 on a CPU, unless the job gives one."""
+    wanted = batch.devices()[0].platform != "cpu" or (job.spec.batch_size or 0) > 1
+    return batch.size_for(count, job.batch_size) if wanted and count > 1 else 0
+
+
+class Estimator(NamedTuple):
+    """A job's problem, ready to be evaluated and searched."""
+
+    job: Job
+    evaluate: Evaluator
+    setup: Setup
+
+    @classmethod
+    def of(
+        cls,
+        job: Job,
+        problem: Problem,
+        monitor: Monitor,
+        solver: Solver | None = None,
+        *,
+        own_targets: bool = True,
+    ) -> "Estimator":
+        """Without the job's `own_targets`, the problem's weights stand for standard errors."""
+        if solver is None:
+            first_order = job.settings.optimizer != "lm"
+            reverse = len(problem.free) > (
+                REVERSE_BEYOND if first_order else 4 * len(problem.targets)
+            )
+            order = ("reverse", "forward") if reverse else ("forward", "reverse")
+            solver = solver_for(problem, job.structure, monitor, modes(job, *order))
+        weighting, whitener = job.weighting, np.asarray(problem.whitener)
+        variances = np.ones(1)
+        if own_targets:
+            variances = np.sum(whitener @ weighting.miss_covariance * whitener, axis=1)
+        variances = variances[variances > 1e-12 * np.median(variances)]
+        setup = Setup(
+            job.settings,
+            whitener,
+            problem.box.log,
+            unit=float(np.sqrt(np.median(variances))) if len(variances) else 1.0,
+            tolerances=not weighting.sampling,
+            autodiff=solver.mode != "values",
+            simulated=job.structure.draws,
+            noise_unknown=job.structure.draws and weighting.noise_factor == 1,
+            seed=job.spec.seed,
+        )
+        return cls(job, Evaluator(problem, solver), setup)
+
+    @property
+    def problem(self) -> Problem:
+        return self.evaluate.problem
+
+    def weighted(self, job: Job, whitener: np.ndarray) -> "Estimator":
+        return Estimator.of(
+            job, self.problem.with_whitener(whitener), Monitor(), self.evaluate.solver
+        )
+
+    def with_settings(self, **changes: object) -> "Estimator":
+        settings = dataclasses.replace(self.setup.settings, **changes)  # type: ignore[arg-type]
+        return self._replace(setup=dataclasses.replace(self.setup, settings=settings))
+
+    def start(self, values: np.ndarray) -> Search:
+        box = self.problem.box
+        point, lower, upper = map(box.coordinates, (values, box.lower, box.upper))
+        lower, upper = np.minimum(lower, point), np.maximum(upper, point)
+        return Search.starting(self.setup, point, lower, upper, self.problem.targets)
+
+    def values(self, search: Search) -> np.ndarray:
+        return self.problem.box.natural(search.point)
+
+    def run(self, task: Task[Result]) -> Result:
+        """In the first process alone, so that all get the same result."""
+        return batch.once(lambda: tasks.run(task, self.evaluate))
+
+    def require_solved(self, evaluation: Evaluation, opening: str = "No solution.") -> None:
+        if evaluation.status:
+            raise SolveError(
+                f"{opening} {self.evaluate.explain(evaluation, self.job.moment_names)}"
+            )
+
+    def linearization(
+        self, search: Search, jacobian: np.ndarray, covariance: np.ndarray
+    ) -> Linearization:
+        """From a Jacobian in the search's coordinates."""
+        box, values = self.problem.box, self.values(search)
+        stretch, known = box.stretch(values), np.nan_to_num(search.reach, posinf=0)
+        sizes = np.maximum(search.sizes(self.setup), known)
+        sizes = np.where(sizes > 0, sizes, 1.0) * stretch
+        whitener, at_bound = self.setup.whitener, box.at_bound(values)
+        return Linearization(jacobian / stretch, whitener, covariance, sizes, search.unit, at_bound)
+
+
+def some(names: list[str]) -> str:
+    rest = len(names) - NAMES_SHOWN
+    return listing([*names[:NAMES_SHOWN], f"{rest} more"] if rest > 1 else names)
+
+
+def derivative_notices(job: Job, solver: Solver, failing: list[str], *, rough: bool) -> list[str]:
+    """Why autodiff's slopes were not used, or should not have been, for the `failing` results."""
+    derivatives = job.spec.estimate.derivatives
+    if derivatives == "differences" or not failing:
+        return []
+    if solver.mode == "values":
+        cause = (
+            solver.obstacle if job.structure.obstacle else f"has no derivative: {solver.obstacle}."
+        )
+        return [
+            f"Slopes come from differences, which is slower, because under JAX the model {cause} "
+            'Set derivatives = "differences" under [estimate] to confirm this.'
+        ]
+    finding = f"Autodiff does not follow how {some(failing)} really move{'s' * (len(failing) == 1)}"
+    if derivatives == "exact":
+        return [f'{finding}, so these results are not to be trusted. Remove derivatives = "exact".']
+    advice = (
+        "The functions of hmjax.moments give shares and quantiles derivatives that hold."
+        if rough
+        else "Look for a solver of your own without `implicit`, or for stop_gradient."
+    )
+    return [f"{finding}, so slopes from differences were used there. {advice}"]
+
+
+def require_outcomes(job: Job) -> list[str]:
+    """The names of a scenario's results."""
+    if job.structure.outcomes is None:  # run them again, for their own error
+        layout = job.structure.solution(np.ones(job.structure.ends[-1]))
+        job.model.outcomes(layout, layout), job.model.decomposed(layout)
+        raise InputError("The model's `outcomes` and `decomposed` must work under jax.jit.")
+    return list(job.structure.outcomes) or job.moment_names

@@ -1,0 +1,103 @@
+"""Targets from short time series, whose estimated covariance cannot be taken as known."""
+
+import dataclasses
+import math
+
+import jax
+import numpy as np
+
+from hmjax.commands.searching import Estimator
+from hmjax.jobs.job import Job
+from hmjax.smm import covariance, short_samples
+from hmjax.smm.inference import Linearization
+from hmjax.smm.monitor import Monitor
+from hmjax.smm.search_state import Search
+from hmjax.smm.short_samples import PERIODS_A_MOMENT, SAMPLES, Repetitions
+from hmjax.smm.surroundings import MOST_SEEDS, Noise, measure_noise
+
+SEEDS_A_MOMENT = 40
+FROM_MODEL = "the model's simulations under other seeds"
+
+
+def _sampled(job: Job) -> np.ndarray:
+    return job.targets.fitted["sample"].to_numpy()
+
+
+def is_short(job: Job) -> bool:
+    """Whether the covariance in use was estimated from few periods for each moment."""
+    terms, estimated = job.targets.terms, job.spec.estimate.covariance.file is None
+    if terms is None or not estimated or job.weighting.origin == FROM_MODEL:
+        return False
+    return len(terms) < PERIODS_A_MOMENT * _sampled(job).sum()
+
+
+def seeds_for_samples(job: Job) -> int:
+    """How many other seeds make up enough simulated samples."""
+    if not is_short(job) or job.layout.samples is None:
+        return 1
+    return max(math.ceil(SAMPLES / job.layout.samples.shape[0]) - 1, 1)
+
+
+def warning(job: Job) -> str:
+    assert job.targets.terms is not None
+    return (
+        f"The covariance of {_sampled(job).sum()} moments is estimated from "
+        f"{len(job.targets.terms)} periods. With so few, standard errors may be far too small. "
+        "Let the model simulate: give its `Solution` `samples`, or state `simulated_samples`."
+    )
+
+
+def with_model_covariance(estimator: Estimator, search: Search, monitor: Monitor) -> Estimator:
+    """For a model that gives no samples, take the covariance from its spread over seeds."""
+    job, sampled = estimator.job, _sampled(estimator.job)
+    weighting = job.weighting
+    if not is_short(job) or job.layout.samples is not None or weighting.noise_factor == 1:
+        return estimator
+    seeds = min(max(SAMPLES, SEEDS_A_MOMENT * sampled.sum()), MOST_SEEDS)
+    with monitor.doing("Simulating the moments' covariance"):
+        noise = estimator.run(measure_noise(search, estimator.setup, weighting.covariance, seeds))
+    if len(noise.sites) < seeds / 2:
+        return estimator
+    block, matrix = np.ix_(sampled, sampled), weighting.covariance.copy()
+    matrix[block] = noise.covariance[block] / (weighting.noise_factor - 1)
+    optimal = weighting.first_whitener is not None
+    whitener = covariance.inverse_root(matrix) if optimal else weighting.whitener
+    weighting = dataclasses.replace(
+        weighting, covariance=matrix, whitener=whitener, origin=FROM_MODEL, efficient=optimal
+    )
+    return estimator.weighted(dataclasses.replace(job, weighting=weighting), whitener)
+
+
+def repetitions(job: Job, local: Linearization, noise: Noise) -> Repetitions | None:
+    """The estimator on each of the model's samples; None if they are not needed, or too few."""
+    if not is_short(job) or job.layout.samples is None or not noise.sites:
+        return None
+    terms = np.concatenate([job.structure.solution(s.centre.outputs).samples for s in noise.sites])
+    assert job.targets.terms is not None
+    if terms.shape[1:] != job.targets.terms.shape:
+        return None
+    sampled, weighting, settings = _sampled(job), job.weighting, job.spec.estimate
+    statistics, lags = job.targets.statistics(job.model), settings.covariance.lags
+    lags = covariance.default_lags(terms.shape[1]) if lags is None else lags
+    means = terms.mean(axis=1)
+    *own, pooled = np.asarray(jax.jit(jax.vmap(statistics))(np.vstack([means, means.mean(axis=0)])))
+    misses = covariance.normal_draws(weighting.covariance, len(terms), job.spec.seed)
+    misses[:, sampled] = pooled - own
+    matrices = np.tile(weighting.covariance, (len(terms), 1, 1))
+    matrices[np.ix_(np.arange(len(terms)), sampled, sampled)] = covariance.newey_west(
+        terms, statistics, lags
+    )
+    usable = np.isfinite(misses).all(axis=1) & np.isfinite(matrices).all(axis=(1, 2))
+    if usable.sum() < SAMPLES / 2:
+        return None
+    errors = np.sqrt(np.diag(weighting.covariance))
+    follows = (weighting.scales == errors) & (settings.matrix is None)
+
+    def whitener_of(matrix: np.ndarray) -> np.ndarray:
+        if weighting.first_whitener is not None:
+            return covariance.inverse_root(matrix)
+        return weighting.whitener * np.where(follows, errors / np.sqrt(np.diag(matrix)), 1.0)
+
+    return short_samples.repeat(
+        local, misses[usable], matrices[usable], whitener_of, weighting.noise_factor
+    )

@@ -1,0 +1,70 @@
+"""A plain function as a model."""
+
+import inspect
+import keyword
+import types
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from hmjax.errors import InputError
+from hmjax.model import Axis, Model, Parameters, Series, Solution, parameter
+
+
+def _parameter_type(sizes: Mapping[str, int | None]) -> type[Parameters]:
+    """Names such as `lambda` and `μ` cannot be written as fields, so those get stand-ins."""
+    fields: dict[str, Any] = {}
+    stand_ins: dict[str, str] = {}
+    for name, size in sizes.items():
+        if not name.isidentifier() or hasattr(Parameters, name):
+            raise InputError(f"{name!r} cannot name a parameter. Choose another name.")
+        if keyword.iskeyword(name) or not name.isascii() or name == "self":
+            stand_ins[name] = f"parameter_{len(stand_ins)}_"
+        axes = () if size is None else (Axis(f"{name}_index", range(size)),)
+        declared = parameter(None, "a parameter of the function", axes=axes)
+        declared.metadata = types.MappingProxyType({**declared.metadata, "name": name})
+        fields[stand_ins.get(name, name)] = declared
+    namespace = {"__annotations__": dict.fromkeys(fields, jax.Array), **fields}
+    namespace |= {
+        name: property(lambda self, field=field: getattr(self, field))  # type: ignore[misc]
+        for name, field in stand_ins.items()
+    }
+    return types.new_class("Arguments", (Parameters,), {}, lambda new: new.update(namespace))
+
+
+def function_model(function: Callable[..., Any], given: Mapping[str, Any]) -> type[Model]:
+    """Its parameters are those that the job names.
+
+    It is a new class each time, so that the function is traced with what it now closes over.
+    """
+    names = sorted(name for name in given if "[" not in name)
+    sizes = {name: len(given[name]) if isinstance(given[name], list) else None for name in names}
+    takes_key = "key" in (named := inspect.signature(function).parameters) or (
+        sum(each.default is each.empty for each in named.values()) > 1
+    )
+
+    class FunctionModel(Model):
+        parameter_type = _parameter_type(sizes)
+        title = getattr(function, "__name__", "")
+
+        def solve(self, parameters: Any) -> Solution:
+            values = {name: getattr(parameters, name) for name in names}
+            result = function(values, self.key) if takes_key else function(values)
+            if isinstance(result, Solution):
+                return result
+            if not isinstance(result, Mapping):
+                raise InputError("A model function must return a dict of moments by name.")
+            return Solution({name: _as_series(name, value) for name, value in result.items()})
+
+    return FunctionModel
+
+
+def _as_series(name: str, value: Any) -> Series:
+    if isinstance(value, Series):
+        return value
+    if isinstance(value, Mapping):
+        return Series(jnp.array(list(value.values())), Axis(f"{name}_label", value))
+    shape = jnp.asarray(value).shape
+    return Series(value, *(Axis(f"{name}_index{i or ''}", range(n)) for i, n in enumerate(shape)))

@@ -1,0 +1,115 @@
+"""A first run of a job's model: can it be traced, what does it give, and how does it draw?"""
+
+import dataclasses
+import weakref
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from hmjax import models as registry
+from hmjax.errors import HmjaxError, InputError
+from hmjax.jobs.spec import Spec
+from hmjax.jobs.user_code import describe
+from hmjax.model import Model, Parameters
+from hmjax.model.parameters import declarations
+from hmjax.smm import objective, programs, untraced
+from hmjax.smm.search_state import other_seed
+from hmjax.smm.structure import (
+    Structure,
+    compared,
+    pack,
+    require_solution,
+    shapes_of,
+    trace_structure,
+    without_details,
+)
+
+UNSEEDED = (
+    "draws from NumPy's or Python's generators, whose numbers a trace would freeze. "
+    "Draw from its `key` with jax.random."
+)
+# What a class's first trace drew from, since JAX does not trace it again.
+_drew_unseeded: weakref.WeakKeyDictionary[type, bool] = weakref.WeakKeyDictionary()
+
+
+def built_in_structure(model: Model, parameters: Parameters) -> Structure:
+    options = [getattr(model, name) for name in declarations(model)]
+    identity = programs.environment()
+    identity = identity and programs.digest(identity, type(model).__name__, options)
+
+    def traced() -> Structure:
+        found = trace_structure(model, parameters)
+        return dataclasses.replace(found, identity=identity, whole_identity=identity)
+
+    return programs.remembered(identity, "structure", traced)
+
+
+def structure_of(spec: Spec, model: Model, parameters: Parameters) -> Structure:
+    """A model that cannot be traced is run as plain Python, unless the job insists on autodiff."""
+    if spec.model in registry.REGISTRY:
+        return built_in_structure(model, parameters)
+    exact = spec.estimate.derivatives == "exact"
+    try:
+        with untraced.seeded(spec.seed) as generators:
+            before = generators.states
+            structure = trace_structure(model, parameters)
+            after = generators.states
+    except HmjaxError:
+        raise
+    except Exception as error:
+        if exact:
+            raise
+        return _plain_structure(spec, model, parameters, describe(error))
+
+    if after != before:
+        with untraced.seeded(other_seed(spec.seed, 0)) as generators:
+            jax.eval_shape(lambda model, parameters: model.solve(parameters), model, parameters)
+            # A model that seeds those generators itself leaves them as it did before.
+            states = zip(before, after, generators.states, strict=True)
+            _drew_unseeded[type(model)] = any(old != new != again for old, new, again in states)
+    if _drew_unseeded.get(type(model)):
+        if exact:
+            raise InputError(f"The model {spec.model} {UNSEEDED}")
+        return _plain_structure(spec, model, parameters, UNSEEDED)
+    return dataclasses.replace(structure, draws=structure.draws or type(model) in _drew_unseeded)
+
+
+def _plain_structure(spec: Spec, model: Model, parameters: Parameters, obstacle: str) -> Structure:
+    entries = pack(parameters, np)
+    seeds = (spec.seed, spec.seed, other_seed(spec.seed, 0))
+    solution, *others = (untraced.solve(model, parameters, entries, seed) for seed in seeds)
+    require_solution(solution)
+    first, again, other = (pack(without_details(each), np) for each in (solution, *others))
+    if not np.allclose(first, again, rtol=1e-9, atol=1e-12, equal_nan=True):
+        raise InputError(
+            f"The model {spec.model} gives other numbers on each run with one seed. Draw from its "
+            "`key`, or from NumPy's generators; with numba, seed inside the compiled function."
+        )
+    try:
+        outcomes, decomposed = map(tuple, compared(model, *[without_details(solution)] * 2))
+    except Exception:  # it must stop only the commands that use them
+        outcomes, decomposed = None, ()
+    return Structure(
+        shapes_of(without_details(solution)),
+        outcomes=outcomes,
+        decomposed=decomposed,
+        draws=not np.allclose(first, other, rtol=1e-9, atol=1e-12, equal_nan=True),
+        obstacle=obstacle,
+    )
+
+
+def identified(
+    structure: Structure, model: Model, parameters: Parameters, hashes: Sequence[str]
+) -> Structure:
+    """With an identity for a user's model: its trace, and its files for what a trace leaves out."""
+    environment = programs.environment()
+    if structure.identity or structure.obstacle or not environment:
+        return structure
+    text = objective.solve.lower(model, parameters).as_text()
+    if "callback" in text:
+        return structure
+    parts = (structure.details, structure.guess_size)
+    return dataclasses.replace(
+        structure, identity=programs.digest(environment, text, hashes, parts)
+    )

@@ -1,0 +1,176 @@
+"""Running a user's model file afresh, with an account of every file that it reads."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.machinery
+import os
+import site
+import sys
+import sysconfig
+import traceback
+import types
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from hmjax import models
+from hmjax.errors import HmjaxError, InputError
+
+PACKAGE = Path(__file__).resolve().parents[1]
+PURITY_HINT = (
+    " Inside a model use jax.numpy, not NumPy or math; jnp.where, not `if`, on parameters; "
+    "and declare sizes with `option`."
+)
+SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib")
+_opened: ContextVar[dict[Path, None] | None] = ContextVar("opened", default=None)
+
+
+@functools.cache
+def _libraries() -> tuple[str, ...]:
+    installed = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    roots = [*installed, *site.getsitepackages(), site.getusersitepackages(), str(PACKAGE), *SYSTEM]
+    return tuple(f"{Path(root).resolve()}{os.sep}" for root in roots)
+
+
+def is_users(path: str | Path) -> bool:
+    return not str(Path(path).resolve()).startswith(_libraries())
+
+
+def relative(path: str | Path, folder: Path) -> str:
+    """A file's name from the package or the job's folder, which tells nothing of the machine."""
+    if (whole := Path(path).resolve()).is_relative_to(PACKAGE):
+        return whole.relative_to(PACKAGE.parent).as_posix()
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return whole.name
+
+
+def describe(error: BaseException) -> str:
+    """An exception in the user's code, with its line."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [each for each in frames if each.filename[0] != "<" and is_users(each.filename)]
+    place = f" at {Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
+    cause = (str(error).strip().splitlines() or [""])[0].rstrip(".")
+    traced = isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError)
+    return f"fails{place}: {type(error).__name__}: {cause}.{PURITY_HINT * traced}"
+
+
+@contextlib.contextmanager
+def blamed_on_model(name: str) -> Iterator[None]:
+    """Turn an exception in the user's code into a message, and a lack of memory too."""
+    try:
+        yield
+    except HmjaxError:
+        raise
+    except Exception as error:
+        text = str(error).casefold()
+        if (
+            isinstance(error, MemoryError)
+            or "resource_exhausted" in text
+            or "out of memory" in text
+        ):
+            raise InputError(
+                f"Out of memory ({(text.splitlines() or ['no detail'])[0][:200]}). Give a smaller "
+                "--batch-size, fewer free parameters, or smaller grids and simulations."
+            ) from error
+        if name in models.REGISTRY:
+            raise
+        raise InputError(f"The model {name} {describe(error)}") from error
+
+
+def _note_opening(event: str, arguments: tuple[Any, ...]) -> None:
+    if event == "open" and (opened := _opened.get()) is not None:
+        file, _, flags = arguments
+        if isinstance(file, str | bytes | os.PathLike) and not flags & (os.O_WRONLY | os.O_CREAT):
+            opened[Path(os.fsdecode(file)).absolute()] = None
+
+
+@functools.cache
+def _listen() -> None:
+    sys.addaudithook(_note_opening)  # once, since a hook cannot be removed
+
+
+@contextlib.contextmanager
+def files_read(found: list[Path]) -> Iterator[None]:
+    """Add to `found` the user's own files that Python opens within."""
+    _listen()
+    opened: dict[Path, None] = {}
+    token = _opened.set(opened)
+    try:
+        yield
+    finally:
+        _opened.reset(token)
+    caches = (str(jax.config.values["jax_compilation_cache_dir"]), str(Path.home() / ".cache"))
+    for path in opened:
+        own = is_users(path) and path.suffix != ".pyc" and not str(path).startswith(caches)
+        if own and path.is_file() and path not in found:
+            found.append(path)
+
+
+class _SourceLoader(importlib.machinery.SourceFileLoader):
+    """Python's cached bytecode misses an edit that keeps a file's size within one second."""
+
+    def get_code(self, fullname: str) -> types.CodeType:
+        return self.source_to_code(self.get_data(self.path), self.path)
+
+
+class _Finder:
+    """Finds the user's modules as Python would, and remembers their names."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> Any:
+        if name.partition(".")[0] in sys.builtin_module_names:
+            return None
+        spec = importlib.machinery.PathFinder.find_spec(name, path, target)
+        places = spec and ([spec.origin] if spec.origin else spec.submodule_search_locations)
+        if not (spec and places and all(map(is_users, places))):
+            return None
+        if isinstance(spec.loader, importlib.machinery.SourceFileLoader):
+            spec.loader = _SourceLoader(name, str(spec.origin))
+        elif spec.origin:  # a compiled extension cannot be loaded twice
+            return None
+        self.names.append(name)
+        return spec
+
+
+def _neighbours(folder: Path) -> dict[str, types.ModuleType]:
+    """The modules from this folder that were imported earlier, as in a notebook."""
+    tops = {each.stem for each in folder.iterdir()} - {"__main__", PACKAGE.name}
+    return {
+        name: module
+        for name, module in list(sys.modules.items())
+        if name.partition(".")[0] in tops
+        and (file := getattr(module, "__file__", None))
+        and Path(file).is_relative_to(folder)
+        and is_users(file)
+    }
+
+
+def run_file(path: Path, code: bytes) -> types.ModuleType:
+    """The file's module, with the modules that it imports as they are on disk now."""
+    module = types.ModuleType(f"hmjax_user_model_{hashlib.sha256(code).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    finder, earlier = _Finder(), _neighbours(path.parent)
+    for name in earlier:
+        del sys.modules[name]
+    importlib.invalidate_caches()
+    sys.path.insert(0, str(path.parent))
+    place = sys.meta_path.index(importlib.machinery.PathFinder)
+    sys.meta_path.insert(place, finder)
+    try:
+        exec(compile(code, path, "exec"), vars(module))
+    finally:
+        sys.meta_path.remove(finder)
+        sys.path.remove(str(path.parent))
+        for name in finder.names:  # another model's folder may hold modules of the same names
+            sys.modules.pop(name, None)
+        sys.modules.update(earlier)
+    return module

@@ -1,0 +1,129 @@
+"""A problem's moments and their Jacobian at points in the search's coordinates."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from hmjax.model import Solution
+from hmjax.model.parameters import declarations
+from hmjax.smm import batch, objective
+from hmjax.smm.monitor import Monitor
+from hmjax.smm.problem import Problem
+from hmjax.smm.solver import Request, Solved, Solver
+from hmjax.smm.structure import Structure, pack
+from hmjax.smm.tasks import Evaluation, Probe
+
+
+def free_leaves(problem: Problem) -> list[int]:
+    names = list(declarations(problem.parameters))
+    return [names.index(problem.parameters.locate(label)[0]) for label in problem.free]
+
+
+def entry_positions(problem: Problem) -> np.ndarray:
+    """Where the free parameters lie among all entries."""
+    starts = np.cumsum([0, *(leaf.size for leaf in jax.tree.leaves(problem.parameters))])
+    within = [problem.parameters.locate(label)[1] or 0 for label in problem.free]
+    return starts[free_leaves(problem)] + np.array(within, int)
+
+
+def moment_positions(problem: Problem, structure: Structure) -> np.ndarray:
+    """Where the moments lie in a solution's vector."""
+    leaves = (structure.leaves.series[name].values for name in problem.moments.series)
+    return structure.positions(leaves)[problem.moments.positions]
+
+
+def solver_for(
+    problem: Problem,
+    structure: Structure,
+    monitor: Monitor,
+    modes: tuple[str, ...],
+    moving: Sequence[int] = (),
+) -> Solver:
+    """It serves the model's scenarios as well as its moments, so that one program does for both."""
+    series = (structure.leaves.series[name].values for name in problem.moments.series)
+    tracked = [*series, structure.leaves.margins, *structure.compared]
+    free = free_leaves(problem)
+    moving = [*free, *(tied for source, tied in structure.ties if source in free), *moving]
+    width = max(len(problem.free), 1)
+    return Solver(
+        problem.model, problem.parameters, structure, monitor, modes, moving, tracked, width
+    )
+
+
+class Evaluator:
+    """Answers a task's probes."""
+
+    def __init__(self, problem: Problem, solver: Solver) -> None:
+        self.problem, self.solver = problem, solver
+        structure = solver.structure
+        self._entries, self._free = pack(problem.parameters, np), entry_positions(problem)
+        self._moments = moment_positions(problem, structure)
+        self._margins = structure.positions([structure.leaves.margins])
+        self._rows = np.searchsorted(solver.tracked, np.append(self._moments, self._margins))
+        self._domain = problem.domain
+
+    @property
+    def autodiff(self) -> bool:
+        return self.solver.mode != "values"
+
+    def __call__(self, probes: list[Probe]) -> list[Evaluation]:
+        # In reverse mode each solve keeps its whole tape, so few are held at once.
+        step = len(batch.devices()) if self.solver.mode == "reverse" else max(len(probes), 1)
+        found: list[Evaluation] = []
+        for first in range(0, len(probes), step):
+            part = probes[first : first + step]
+            requests = [self._request(probe) for probe in part]
+            found += map(self._evaluation, part, requests, self.solver.solve(requests))
+        return found
+
+    def _request(self, probe: Probe) -> Request:
+        values, count = self.problem.box.natural(probe.point), len(self._free)
+        entries, directions = self._entries.copy(), np.zeros((count, len(self._entries)))
+        entries[self._free] = values
+        directions[np.arange(count), self._free] = self.problem.box.stretch(values)
+        return Request(entries, directions, probe.guess, probe.seed)
+
+    def _evaluation(self, probe: Probe, request: Request, solved: Solved) -> Evaluation:
+        moments, margins = solved.outputs[self._moments], solved.outputs[self._margins]
+        status, count = solved.status, len(moments)
+        if not self._domain.contains(request.entries[self._free]).all():
+            status = objective.OUTSIDE_DOMAIN
+        elif status == 0 and not np.isfinite(moments).all():
+            status = objective.MOMENT_UNDEFINED
+        slopes = np.zeros((count + len(margins), len(self._free)))
+        jacobian = slopes[:count]
+        if status == 0 and self.autodiff and callable(probe.slopes):
+            sums = probe.slopes(moments)
+            weights = np.zeros((len(sums), len(self.solver.tracked)))
+            np.add.at(weights.T, self._rows[:count], sums.T)
+            jacobian = self.solver.slopes(solved, weights)
+        elif status == 0 and self.autodiff and probe.slopes:
+            slopes[:] = self.solver.slopes(solved, self._rows)
+        return Evaluation(
+            probe.point, status, moments, jacobian, solved.guess, solved.outputs, margins,
+            slopes[count:],
+        )  # fmt: skip
+
+    def solution(self, evaluation: Evaluation) -> Solution:
+        return self.solver.structure.solution(evaluation.outputs)
+
+    def explain(self, evaluation: Evaluation, moments: list[str]) -> str:
+        """Why an evaluation failed, naming the equation, the moment or the parameter."""
+        if evaluation.status == objective.MOMENT_UNDEFINED:
+            moment = moments[int(np.argmin(np.isfinite(evaluation.values)))]
+            return f"The model gives no finite {moment}. Try other values, or drop that target."
+        if evaluation.status == objective.DERIVATIVE_UNDEFINED:
+            row, column = np.argwhere(~np.isfinite(evaluation.jacobian))[0]
+            return undefined_derivative(moments[row], self.problem.free[column])
+        solution = self.solution(evaluation)
+        if evaluation.status > 0:
+            return solution.failure() or ""
+        return f"{objective.status_names(solution)[evaluation.status]}."
+
+
+def undefined_derivative(result: str, parameter: str) -> str:
+    return (
+        f"The derivative of {result} in {parameter} is not finite. Look for a root or logarithm at "
+        "0, and for a singular residual in `implicit` or `newton`; or try other values."
+    )

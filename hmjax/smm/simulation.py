@@ -1,0 +1,98 @@
+"""What other seeds tell about a simulation: its noise, and the population's slopes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmjax.smm.differences import FINE, Site, inverse_of_moves, stencil
+from hmjax.smm.search_state import other_seed
+from hmjax.smm.tasks import Evaluation, Task, together
+
+FIRST_SEEDS = 12
+MOST_STENCILS = 48
+SLOPE_ERROR = 0.03  # relative: more seeds are drawn until the slopes are this well known
+WINDOWS = (1, 2, 4, 8, 16)  # in standard errors, for draws that no seed changes
+AGREEMENT = 0.05
+
+
+def replicas(site: Site, first: int, last: int, *, slopes: bool) -> Task[list[Site]]:
+    """The site under other seeds, without those under which the model has no solution."""
+    seeds = [other_seed(site.seed or 0, number) for number in range(first, last)]
+    probe = site.probe(site.centre.point, slopes=slopes)
+    found = yield [probe._replace(seed=seed) for seed in seeds]
+    pairs = zip(found, seeds, strict=True)
+    return [site._replace(centre=each, seed=seed) for each, seed in pairs if each.status == 0]
+
+
+def differs(first: Evaluation, second: Evaluation) -> bool:
+    """Whether two solutions differ by more than a solver's noise."""
+    ours, theirs = (np.ravel(each.outputs) for each in (first, second))
+    return not np.allclose(ours, theirs, rtol=1e-7, atol=1e-9, equal_nan=True)
+
+
+class Slopes(NamedTuple):
+    mean: np.ndarray
+    by_seed: np.ndarray  # the Jacobians that it averages
+
+
+def population_slopes(
+    site: Site, by_differences: np.ndarray, *, rough: bool, simulated: bool
+) -> Task[Slopes]:
+    """The Jacobian for inference. For rough values it is an average over seeds or widths."""
+    sites = [site]
+    if rough and simulated:
+        others = yield from replicas(site, 0, FIRST_SEEDS, slopes=not by_differences.all())
+        sites += [each for each in others if differs(each.centre, site.centre)]
+    found = np.array([each.centre.jacobian for each in sites])
+    if not by_differences.any():
+        return Slopes(found.mean(axis=0), found)
+    rows = by_differences & np.isfinite(site.centre.values)
+    if len(sites) > 1:
+        return (yield from _over_seeds(sites, rows))
+    if rough:
+        found[0, rows] = yield from _over_windows(site, rows)
+    else:
+        found[0, rows] = (yield from stencil(site.scaled(FINE))).jacobian[rows]
+    return Slopes(found[0], found)
+
+
+def _shifts(site: Site, jacobians: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """How far each column of the frame moves each of these rows, in that row's own measure."""
+    return jacobians @ site.frame / np.maximum(site.floor[rows, None], 1e-300)
+
+
+def _over_seeds(sites: list[Site], rows: np.ndarray) -> Task[Slopes]:
+    site, drawn = sites[0], FIRST_SEEDS
+    jacobians: list[np.ndarray] = []
+    everything = np.isfinite(site.centre.values)
+    while sites:
+        for each in (yield from together([stencil(each) for each in sites])):
+            jacobians.append(np.where(rows[:, None], each.jacobian, each.site.centre.jacobian))
+        shifts = _shifts(site, np.array(jacobians)[:, everything], everything)
+        lengths = np.linalg.norm(shifts.mean(axis=0), axis=0)
+        errors = np.sqrt(shifts.var(axis=0, ddof=1).sum(axis=0) / len(shifts))
+        excess = np.max(errors / np.maximum(SLOPE_ERROR * lengths, 1e-300))
+        more = min(int(len(shifts) * min(excess, 10) ** 2), MOST_STENCILS) - max(len(shifts), drawn)
+        sites = (yield from replicas(site, drawn, drawn + more, slopes=True)) if more > 1 else []
+        drawn += more
+    mean = np.mean(jacobians, axis=0)
+    # A move whose effect cannot be told from noise has none, and must not seem identified.
+    silent = lengths < 2 * errors
+    mean -= mean @ site.frame[:, silent] @ inverse_of_moves(site.frame)[silent]
+    return Slopes(mean, np.array(jacobians))
+
+
+def _over_windows(site: Site, rows: np.ndarray) -> Task[np.ndarray]:
+    """Noise falls with the width of differences and bias grows: stop where two widths agree."""
+    best, least, last = None, np.inf, None
+    for window in WINDOWS:
+        jacobian = (yield from stencil(site.scaled(window))).jacobian[rows]
+        if last is not None:
+            gaps, sizes = (_shifts(site, jacobian + sign * last, rows) for sign in (-1, 1))
+            gap = 2 * np.linalg.norm(gaps) / np.linalg.norm(sizes) if sizes.any() else 1e300
+            if gap < least:
+                best, least = (jacobian + last) / 2, gap
+            if least <= AGREEMENT:
+                break
+        last = jacobian
+    return jacobian if best is None else best

@@ -1,0 +1,114 @@
+"""What inference needs to know round an estimate: slopes, curvature and simulation noise."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hmjax.smm.differences import Site, curvature_at
+from hmjax.smm.search_state import Search, Setup
+from hmjax.smm.simulation import FIRST_SEEDS, differs, population_slopes, replicas
+from hmjax.smm.tasks import Task, together
+
+ERROR_ACCURACY = 0.04  # relative: seeds are drawn until standard errors are this well known
+SEEDS_A_MOMENT = 8  # for the J-test, if the simulation's noise were all the noise
+MOST_SEEDS = 1_000
+MISFIT = 2.0  # a loss this many times the number of moments is no sampling error
+MISFIT_SEEDS = 40
+CURVATURE_SEEDS = 6
+
+
+class Noise(NamedTuple):
+    """The estimate's site under other seeds."""
+
+    sites: list[Site]
+    ignores_seed: bool = False  # the model draws, but no seed changes its solution
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return np.atleast_2d(np.cov([each.centre.values for each in self.sites], rowvar=False))
+
+
+class Surroundings(NamedTuple):
+    """In the search's coordinates."""
+
+    jacobian: np.ndarray
+    curvature: np.ndarray  # the residuals' own: what Gauss-Newton leaves out of half the Hessian
+    gradient_noise: np.ndarray  # the covariance of half the gradient that noisy slopes cause
+    noise: Noise
+
+
+def misfits(search: Search) -> bool:
+    return search.loss > MISFIT * len(search.targets) * search.unit**2
+
+
+def measure_noise(
+    search: Search, setup: Setup, covariance: np.ndarray, seeds: int = 1, *, slopes: bool = False
+) -> Task[Noise]:
+    """Under at least these many seeds; more, as far as it matters, if the noise is unknown.
+
+    `covariance` is that of the targets.
+    """
+    if not (setup.simulated and (seeds or setup.noise_unknown)):
+        return Noise([])
+    site = search.site(setup)
+    sites = yield from replicas(site, 0, 1, slopes=slopes)
+    if sites and not differs(sites[0].centre, site.centre):
+        return Noise([], True)
+    drawn, wanted = 1, max(seeds, FIRST_SEEDS * setup.noise_unknown)
+    while drawn < wanted:
+        sites += yield from replicas(site, drawn, wanted, slopes=slopes)
+        drawn = wanted
+        if setup.noise_unknown and len(sites) > 1:
+            needed = _seeds_needed(search, setup, covariance, Noise(sites).covariance)
+            wanted = min(needed, 3 * drawn) if needed > 1.2 * drawn else drawn
+    return Noise([site, *sites])
+
+
+def _seeds_needed(search: Search, setup: Setup, covariance: np.ndarray, noise: np.ndarray) -> int:
+    directions = np.linalg.qr(setup.whitener @ search.slopes @ search.site(setup).frame)[0]
+
+    def shares(weights: np.ndarray) -> np.ndarray:
+        own, data = (np.sum(weights @ each * weights, axis=1) for each in (noise, covariance))
+        return own / np.maximum(own + data, 1e-300)
+
+    for_errors = (shares(directions.T @ setup.whitener).max() / ERROR_ACCURACY) ** 2 / 2
+    for_test = SEEDS_A_MOMENT * shares(setup.whitener).sum()
+    return min(math.ceil(max(for_errors, for_test)), MOST_SEEDS)
+
+
+def survey(search: Search, setup: Setup, covariance: np.ndarray, seeds: int) -> Task[Surroundings]:
+    """For a search that has converged."""
+    misfit = misfits(search)
+    if misfit:
+        seeds = max(seeds, MISFIT_SEEDS if setup.noise_unknown else FIRST_SEEDS // 2)
+    noise = yield from measure_noise(search, setup, covariance, seeds, slopes=misfit)
+    weights, jacobian, by_seed = search.weights(setup), search.slopes, np.zeros(0)
+    if search.rough and not search.kinked:
+        site = search.site(setup)
+        jacobian, by_seed = yield from population_slopes(
+            site, search.by_differences, rough=True, simulated=bool(noise.sites)
+        )
+        jacobian = np.nan_to_num(jacobian) * (np.isfinite(search.reach) | search.slopes.any(axis=0))
+    if misfit and noise.sites and not search.by_differences.any():
+        by_seed = np.array([each.centre.jacobian for each in noise.sites])
+    gradient_noise = np.zeros((len(search.point),) * 2)
+    if len(by_seed) > 1:
+        gradient_noise += np.cov(weights @ np.nan_to_num(by_seed), rowvar=False)
+
+    curvature = search.curvature
+    if search.rough:  # without misfit, it would be noise
+        curvature = (yield from _rough_curvature(search, setup, noise)) if misfit else 0 * curvature
+    return Surroundings(jacobian, curvature, gradient_noise, noise)
+
+
+def _rough_curvature(search: Search, setup: Setup, noise: Noise) -> Task[np.ndarray]:
+    """Twice, since curvature shortens the standard error over which it is measured."""
+    search, weights = search.copy(), search.weights(setup)
+    for _ in range(2):
+        site = search.site(setup, curved=True)
+        others = noise.sites[1 : CURVATURE_SEEDS * (1 + 3 * bool(search.by_differences.any()))]
+        sites = [site, *(site._replace(centre=each.centre, seed=each.seed) for each in others)]
+        tasks = [curvature_at(each, weights, search.by_differences, central=True) for each in sites]
+        search.curvature = np.mean((yield from together(tasks)), axis=0)
+    return search.curvature

@@ -1,0 +1,202 @@
+"""Whether slopes can be trusted: do they add up to how the values really move?
+
+Along a line about a standard error long, the change in each value is compared with the integral
+of its slopes. Curvature and a few kinks leave a gap that closes as the line is divided. Jumps, the
+many kinks of a quantile, and dependence that autodiff cannot see leave one that does not.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hmjax.smm.differences import FINE, RETREATS, Site
+from hmjax.smm.tasks import Task
+
+LOCAL_GAP = 0.03  # of a value's whole movement: the gaps of the line's pieces, added as sizes
+NET_GAP = 0.002  # and added with their signs, in which a steady bias shows
+GLANCE_GAP = 0.25  # enough for a search to set out with
+TRAPEZOID_GAP = 0.01
+FIRST_GAP = 0.3  # a gap must stay below this, halved for every two divisions
+MOST_DIVISIONS = 16
+ROUNDING = 1e-9  # of a value: what its solver may leave
+PIECES = 8  # of the long line on which noisy values are judged
+AVERAGE_GAP = 0.05
+ROUGH_SLOPES = 0.25
+
+
+class Verdict(NamedTuple):
+    by_differences: np.ndarray  # the values whose slopes autodiff does not give
+    rough: bool  # whether some value jumps or kinks so often that only wide steps measure it
+
+
+class _Node(NamedTuple):
+    values: np.ndarray
+    slopes: np.ndarray  # over the whole line
+
+
+_Nodes = Callable[[Site, np.ndarray, list[np.ndarray]], Task[list[_Node] | None]]
+
+
+def verdict(site: Site, *, autodiff: bool, quick: bool = False) -> Task[Verdict]:
+    """Autodiff if it passes; else fine differences if they do; else the values are rough.
+
+    `quick` first tries a single evaluation, which is enough for values that are not simulated.
+    """
+    failing = np.isfinite(site.centre.values)
+    if autodiff:
+        if quick and (yield from _passes_at_once(site)):
+            return Verdict(np.zeros_like(failing), False)
+        failing = yield from _departures(site, _autodiff_nodes)
+        if not failing.any():
+            return Verdict(failing, False)
+    rough = failing & (yield from _departures(site, _difference_nodes))
+    if rough.any() and autodiff:
+        failing &= ~(rough & (yield from _right_on_average(site)))
+    return Verdict(failing, bool(rough.any()))
+
+
+def glance(site: Site) -> Task[np.ndarray]:
+    """The values whose autodiff slopes are far off. It takes few evaluations, and may overstate."""
+    return (yield from _departures(site, _autodiff_nodes, GLANCE_GAP, GLANCE_GAP, 1))
+
+
+def _direction(site: Site) -> np.ndarray:
+    """A move of one standard error in which every column of the frame takes an uneven part."""
+    turns = np.arange(1, site.frame.shape[1] + 1) * (np.sqrt(5) - 1) / 2
+    parts = (0.6 + 0.8 * (turns % 1)) * np.where((3 * turns) % 1 < 0.5, -1, 1)
+    return site.frame @ parts / np.linalg.norm(parts)
+
+
+def _autodiff_nodes(site: Site, line: np.ndarray, points: list[np.ndarray]) -> Task[list | None]:
+    # Rounding aside, the middle of a line is the centre, unless a bound cut the line short.
+    known = [np.all(np.abs(point - site.centre.point) <= 1e-6 * np.abs(line)) for point in points]
+    unknown = [point for point, here in zip(points, known, strict=True) if not here]
+    asked = iter((yield [site.probe(point, slopes=True) for point in unknown]))
+    found = [site.centre if here else next(asked) for here in known]
+    if any(each.status for each in found):
+        return None
+    return [_Node(each.values, each.jacobian[:, line != 0] @ line[line != 0]) for each in found]
+
+
+def _difference_nodes(site: Site, line: np.ndarray, points: list[np.ndarray]) -> Task[list | None]:
+    shifted = [point + shift * FINE * line for point in points for shift in (-1, 1)]
+    found = yield [site.probe(np.clip(point, site.lower, site.upper)) for point in shifted]
+    if any(each.status for each in found):
+        return None
+    longest = np.argmax(np.abs(line) / np.maximum(np.abs(site.frame).max(axis=1), 1e-300))
+    nodes = []
+    for a, b in zip(found[::2], found[1::2], strict=True):
+        share = (b.point - a.point)[longest] / line[longest]
+        nodes.append(_Node((a.values + b.values) / 2, (b.values - a.values) / share))
+    return nodes
+
+
+def _line(
+    site: Site, nodes: _Nodes, length: float, count: int
+) -> Task[tuple[np.ndarray, np.ndarray, list[_Node]] | None]:
+    """The start, span and even nodes of a line through the site on which the model solves."""
+    for retreat in range(2 * RETREATS):
+        half = _direction(site) * length / 2 / 4**retreat
+        start, line = site.at(-half), site.at(half) - site.at(-half)
+        start, line = start + 2 * FINE * line, line * (1 - 4 * FINE)  # room for differences
+        if not line.any():
+            break
+        found = yield from nodes(site, line, [start + t * line for t in np.linspace(0, 1, count)])
+        if found:
+            return start, line, found
+    return None
+
+
+def _passes_at_once(site: Site) -> Task[bool]:
+    line = site.at(_direction(site) / 2) - site.centre.point
+    found = yield from _autodiff_nodes(site, line, [site.centre.point, site.centre.point + line])
+    if not found:
+        return False
+    change = found[1].values - found[0].values
+    gap = np.abs(change - (found[0].slopes + found[1].slopes) / 2)
+    allowed = TRAPEZOID_GAP * (np.abs(change) + site.floor) + ROUNDING * np.abs(found[0].values)
+    return bool(np.all((gap <= allowed) | ~np.isfinite(site.centre.values)))
+
+
+class _Panel(NamedTuple):
+    """Three even nodes, from `start` over `span` of the line."""
+
+    start: float
+    span: float
+    nodes: list[_Node]
+
+    @property
+    def changes(self) -> np.ndarray:
+        return np.diff([node.values for node in self.nodes], axis=0)
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """Over each half, the change less the integral of the parabola through the slopes."""
+        rule = np.array([[5, 8, -1], [-1, 8, 5]]) * self.span / 24
+        return self.changes - rule @ np.array([node.slopes for node in self.nodes])
+
+
+def _departures(
+    site: Site,
+    nodes: _Nodes,
+    local_gap: float = LOCAL_GAP,
+    net_gap: float = NET_GAP,
+    divisions: int = MOST_DIVISIONS,
+) -> Task[np.ndarray]:
+    """The values whose change the slopes of these nodes do not explain."""
+    defined = np.isfinite(site.centre.values)
+    laid = yield from _line(site, nodes, 1.0, 3)
+    if laid is None:  # nothing nearby solves, so nothing speaks against the slopes
+        return np.zeros_like(defined)
+    start, line, found = laid
+    panels, rounding = [_Panel(0.0, 1.0, found)], ROUNDING * np.abs(site.centre.values)
+    hopeless = np.zeros_like(defined)
+    for division in range(divisions + 1):
+        with np.errstate(invalid="ignore", divide="ignore"):
+            movement = sum(np.abs(panel.changes).sum(axis=0) for panel in panels) + site.floor
+            gaps = np.array([panel.gaps for panel in panels])
+            local = np.maximum(np.abs(gaps).sum(axis=(0, 1)) - rounding, 0) / (movement + 1e-300)
+            net = (np.abs(gaps.sum(axis=(0, 1))) - rounding) / (movement + 1e-300)
+        failing = defined & ~((local <= local_gap) & (net <= net_gap + local / 2))
+        if division > 1:
+            hopeless |= failing & ~(local <= FIRST_GAP / 2 ** ((division - 1) / 2))
+        undecided = failing & ~hopeless & np.isfinite(local)
+        if division == divisions or not undecided.any():
+            break
+        widest = np.abs(gaps[..., undecided]).sum(axis=1) / movement[undecided]
+        place = int(widest.max(axis=1).argmax())
+        old = panels[place]
+        points = [start + (old.start + share * old.span) * line for share in (0.25, 0.75)]
+        if not (new := (yield from nodes(site, line, points))):
+            break
+        panels[place : place + 1] = [
+            _Panel(old.start, old.span / 2, [old.nodes[0], new[0], old.nodes[1]]),
+            _Panel(old.start + old.span / 2, old.span / 2, [old.nodes[1], new[1], old.nodes[2]]),
+        ]
+    return failing | hopeless
+
+
+def _right_on_average(site: Site) -> Task[np.ndarray]:
+    """The rough values whose slopes are smooth and miss their change by no more than its noise.
+
+    Such are the statistics of `hmjax.moments`. Noise fades along a longer line; a bias does not.
+    """
+    right = np.zeros(len(site.floor), bool)
+    for length in (PIECES, 4 * PIECES):
+        if not (laid := (yield from _line(site, _autodiff_nodes, length, PIECES + 1))):
+            break
+        changes = np.diff([node.values for node in laid[2]], axis=0)
+        slopes = np.array([node.slopes for node in laid[2]]) / PIECES
+        with np.errstate(invalid="ignore"):
+            gaps = changes - (slopes[1:] + slopes[:-1]) / 2
+            movement = np.abs(changes).sum(axis=0) + length * site.floor
+            noise = np.sqrt(PIECES) * gaps.std(axis=0, ddof=1)
+            allowed = np.minimum(AVERAGE_GAP * movement + 2 * noise, GLANCE_GAP * movement)
+            jitter = np.abs(np.diff(slopes, 3, axis=0)).mean(axis=0) / 2
+            right = (np.abs(gaps.sum(axis=0)) <= allowed) & (
+                jitter <= ROUGH_SLOPES * movement / PIECES
+            )
+        if np.all(noise[right] <= AVERAGE_GAP * movement[right]):
+            break
+    return right

@@ -1,0 +1,116 @@
+"""Models that JAX cannot trace, run as plain Python, on every core if they are slow."""
+
+import contextlib
+import functools
+import pickle
+import random
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from hmjax.model import Model, Parameters, Solution
+from hmjax.smm import batch
+from hmjax.smm.objective import MODEL_RAISED
+from hmjax.smm.structure import pack, unpack, without_details
+
+SLOW_SECONDS = 0.05  # a quicker solve does not repay starting processes
+NO_SOLUTION = (ArithmeticError, ValueError, RuntimeError)  # as SciPy's solvers raise
+
+
+class Generators:
+    """Python's and NumPy's global random generators, and NumPy's source of fresh seeds."""
+
+    def __init__(self) -> None:
+        self.fresh_seeds: list[int] = []
+
+    @property
+    def states(self) -> list[bytes]:
+        states = (random.getstate(), np.random.get_state(), self.fresh_seeds)
+        return [pickle.dumps(state) for state in states]
+
+
+@contextlib.contextmanager
+def seeded(seed: int) -> Iterator[Generators]:
+    """Within, every draw that was given no seed follows this one."""
+    source: Any = np.random.bit_generator
+    before = (random.getstate(), np.random.get_state(), source.randbits)
+    generators, seeds = Generators(), random.Random(seed)
+
+    def fresh_seed(bits: int) -> int:
+        generators.fresh_seeds.append(seeds.getrandbits(bits))
+        return generators.fresh_seeds[-1]
+
+    random.seed(seed)
+    np.random.seed(seed)
+    source.randbits = fresh_seed
+    try:
+        yield generators
+    finally:
+        random.setstate(before[0])
+        np.random.set_state(before[1])
+        source.randbits = before[2]
+
+
+def solve(model: Model, parameters: Parameters, entries: np.ndarray, seed: int) -> Solution:
+    """The model gets NumPy's numbers, which SciPy and numba take."""
+    given = jax.tree.map(lambda leaf: leaf[()], unpack(entries, parameters))
+    with seeded(int(seed)), np.errstate(all="ignore"):
+        return eqx.tree_at(lambda each: each.seed, model, np.uint32(seed)).solve(given)
+
+
+def _outputs(
+    model: Model, parameters: Parameters, size: int, entries: np.ndarray, seed: int
+) -> tuple[np.ndarray, int, np.ndarray]:
+    try:
+        solution = solve(model, parameters, entries, seed)
+    except NO_SOLUTION:
+        return np.full(size, np.nan), MODEL_RAISED, np.zeros(0)
+    return pack(without_details(solution), np), int(solution.status), np.zeros(0)
+
+
+_unpickled = functools.lru_cache(maxsize=1)(pickle.loads)
+
+
+def _in_worker(model: bytes, call: tuple[Any, ...]) -> Any:
+    return _outputs(*_unpickled(model), *call[:2])
+
+
+class Untraced:
+    """Solves lists of calls, each with entries and a seed, as a compiled program would."""
+
+    def __init__(self, model: Model, parameters: Parameters, size: int) -> None:
+        self._shared = (model, parameters, size)
+        self._seconds: list[float] = []
+        self._portable = True
+
+    def __call__(self, calls: list[tuple[Any, ...]]) -> list[Any]:
+        # The first solve may include numba's compiling.
+        slow = len(self._seconds) > 1 and self._seconds[-1] > SLOW_SECONDS
+        if slow and self._portable and min(len(calls), len(batch.devices())) > 1:
+            try:
+                return self._in_processes(calls)
+            except Exception:  # what cannot be sent runs here, where its own faults show too
+                self._portable = False
+        return [self._here(call) for call in calls]
+
+    def _here(self, call: tuple[Any, ...]) -> Any:
+        began = time.perf_counter()
+        found = _outputs(*self._shared, *call[:2])
+        self._seconds = [*self._seconds[-1:], time.perf_counter() - began]
+        return found
+
+    def _in_processes(self, calls: list[tuple[Any, ...]]) -> list[Any]:
+        from joblib import Parallel, delayed  # slow to import, and few models need it
+
+        pool = Parallel(len(batch.devices()), backend="loky")
+        return list(pool(delayed(_in_worker)(self._pickled, call) for call in calls))
+
+    @functools.cached_property
+    def _pickled(self) -> bytes:
+        import cloudpickle
+
+        return bytes(cloudpickle.dumps(self._shared))
