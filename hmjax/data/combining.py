@@ -67,6 +67,12 @@ class _Grouped:
             example = self.spans[min(singles)]
             notices.append(f"{name}: {self.ranges.name} {example.first} is taken as {example}.")
         top = max(group.span.last for group in self.groups)
+        is_open = any(span.last == math.inf and span.first <= top for span in self.spans.values())
+        if self.axis.is_numeric and is_open:  # the file's `95+` is the model's last age, 95
+            self.groups = [
+                Group((), Span(span.first, math.inf if span.last == top else span.last))
+                for _, span in self.groups
+            ]
         beyond = [str(s) for s in sorted(self.spans.values()) if s.first > top]
         beyond = beyond * self.axis.is_numeric + list(dict.fromkeys(self.ranges.strays))
         if beyond:

@@ -49,9 +49,17 @@ def named_values(condition: Condition) -> list[Name]:
     return condition if isinstance(condition, list) else [condition]
 
 
+def is_value(cell: Cell, value: Name, footnotes: frozenset[str] = frozenset()) -> bool:
+    """By name, or as a number however it is spelled."""
+    if is_named(cell, value, footnotes):
+        return True
+    number = None if isinstance(value, str) else parse_number(cell)
+    return number is not None and set(number.values.values()) == {value}
+
+
 def is_met(condition: Condition, cell: Cell, footnotes: frozenset[str] = frozenset()) -> bool:
     if not isinstance(condition, Range):
-        return any(is_named(cell, value, footnotes) for value in named_values(condition))
+        return any(is_value(cell, value, footnotes) for value in named_values(condition))
     number = parse_number(cell)
     return number is not None and condition.domain.contains(next(iter(number.values.values())))
 

@@ -7,7 +7,7 @@ from hmjax.data.labels import Matcher
 from hmjax.data.layout import Table
 from hmjax.data.margins import column_labels, row_labels
 from hmjax.data.names import key, listing, quoted
-from hmjax.data.numbers import is_number
+from hmjax.data.numbers import is_number, plain
 from hmjax.data.periods import EXAMPLES, Period, Stamp, to_periods
 from hmjax.data.sheet import Cell, Row, Sheet, text_of
 from hmjax.data.source import Source
@@ -169,7 +169,7 @@ def _without_repeats(
 
 
 def _content(row: Row) -> dict[int, str]:
-    return {column: row.text(column) for column in row.filled}
+    return {column: plain(row.cell(column)) for column in row.filled}
 
 
 def _describe(position: tuple[int, ...], period: object, axes: list[Matcher]) -> str:

@@ -2,7 +2,7 @@
 
 import itertools
 
-from hmjax.data.conditions import Condition, is_met, named_values
+from hmjax.data.conditions import Condition, is_met, is_value, named_values
 from hmjax.data.labels import Matcher
 from hmjax.data.layout import Table, columns_named, hints_at
 from hmjax.data.names import is_named, key, listing, not_found, quoted, unmarked
@@ -135,7 +135,7 @@ def _where(
     for row in rows:
         table.sheet.refuse_formula(row, column)
     for value in named_values(condition):
-        if not any(is_named(row.cell(column), value, footnotes) for row in rows):
+        if not any(is_value(row.cell(column), value, footnotes) for row in rows):
             known = filter(None, (row.text(column) for row in rows if table.has_values(row)))
             raise not_found("value", value, known, f"column {name!r} of {table.sheet}")
     kept = [row for row in rows if is_met(condition, row.cell(column), footnotes)]

@@ -1,6 +1,8 @@
 """Reading job files, and laying one job over another."""
 
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -25,14 +27,25 @@ SELECTORS = {"column", "row"}
 
 
 def read(path: Path) -> Document:
+    text = read_text(path)
     try:
-        document = tomllib.loads(read_text(path))
+        document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Quote text, write decimals with a point and "
-            "paths with forward slashes; `hmjax init MODEL` writes an example."
-        ) from None
+        raise InputError(f"{path} is not valid TOML: {error}. {_remedy(text, error)}") from None
     return plain(document, path.parent)
+
+
+def _remedy(text: str, error: Exception) -> str:
+    """Text pasted from a page may hold spaces, quotes and dashes that only look like TOML's."""
+    if place := re.search(r"line (\d+), column (\d+)", str(error)):
+        character = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not (character.isascii() or character.isalnum()):
+            name = unicodedata.name(character, "special character").lower()
+            return f"A {name} stands there: type the plain character in its place."
+    return (
+        "Quote text, write decimals with a point and paths with forward slashes; "
+        "`hmjax init MODEL` writes an example."
+    )
 
 
 def plain(value: Any, folder: Path, path: tuple[str, ...] = ()) -> Any:

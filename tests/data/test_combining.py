@@ -58,6 +58,17 @@ def test_groups_fill_wider_groups(saved, labels):
     assert list(reading.values) == [3, 12]
 
 
+def test_an_open_range_is_the_last_numbered_group(saved):
+    text = "age,n\n80-84,1\n85-89,2\n90-94,4\n95+,8\n"
+    assert list(read(saved(text, combine="sum"), (Axis("age", (80, 90)),)).values) == [3, 12]
+
+
+def test_a_filter_takes_a_number_however_spelled_or_a_range(saved):
+    text = "year,age,x\n2020,2.0E+01,1\n2020,25,2\n"
+    for condition in (20, [20], {"below": 25}):
+        assert read(saved(text, column="x", where={"age": condition}), (YEARS,)).values[0] == 1
+
+
 @pytest.mark.parametrize("age", [19, 40, 64, 65, 100])
 def test_a_group_that_lacks_a_row_has_no_value(saved, age):
     lacking = PEOPLE.query(f"not (year == 2021 and gender == 'Male' and age == {age})")

@@ -91,3 +91,27 @@ def test_knots_beyond_the_models_years_shape_a_path(tmp_path):
 def test_a_stated_value_of_a_free_entry_is_said_to_be_unused():
     job = hmjax.load(toy.job(free={"cycle[2003]": {"start": 0}}, parameters={"cycle[2003]": 0.5}))
     assert "is not used" in job.searched()[1][0]
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [("seed =\u00a01", "no-break space"), ("model = \u201cx\u201d", "left double quotation mark")],
+)
+def test_a_character_that_only_looks_right_is_named(tmp_path, line, name):
+    (tmp_path / "job.toml").write_text(f"# pasted\n{line}\n", "utf-8")
+    with pytest.raises(hmjax.InputError, match=f"line 2.*A {name} stands there"):
+        hmjax.load(tmp_path / "job.toml")
+
+
+def test_a_new_source_does_not_inherit_a_column_of_errors_or_a_statistic():
+    old = {"file": "f", "column": "x", "std_error": "se"}
+    survey = {"file": "g", "column": "y", "statistic": "mean", "cluster": "id"}
+
+    def merged(old, new):
+        return merge({"targets": {"a": old}}, {"targets": {"a": new}})["targets"]["a"]
+
+    assert merged(old, {"file": "g"}) == old | {"file": "g"}
+    assert merged(old, {"column": "y"}) == {"file": "f", "column": "y"}
+    assert merged(old | {"std_error": 0.1}, survey) == survey
+    assert merged(survey, {"file": "h"}) == survey | {"file": "h"}
+    assert merged(survey, {"value": 1}) == {"value": 1}

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hmjax.data.conditions import Condition, Range, named_values
+from hmjax.data.conditions import Condition, Range, is_value, named_values
 from hmjax.data.decimal_mark import OTHER
 from hmjax.data.entries import Entry
 from hmjax.data.frames import as_cell
 from hmjax.data.layout import Table
-from hmjax.data.names import is_named, not_found
+from hmjax.data.names import not_found
 from hmjax.data.sheet import Cell, Formula, Row, text_of
 from hmjax.data.source import Source
 from hmjax.data.values import read_values
@@ -163,7 +163,7 @@ class _OneCell(Row):
 
 
 def _named(spellings: list[tuple[Cell, Cell]], value: Cell) -> np.ndarray:
-    return np.array([is_named(cell, value) or is_named(label, value) for cell, label in spellings])
+    return np.array([is_value(cell, value) or is_value(label, value) for cell, label in spellings])
 
 
 def _first_rows(codes: np.ndarray) -> np.ndarray:
