@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: estimate test test-slow lint wheel benchmark
+.PHONY: estimate test test-slow lint wheel lowest benchmark
 
 estimate: .venv/installed
 	$(BIN)/hmjax estimate health-prices
@@ -21,6 +21,9 @@ lint: .venv/installed-dev
 
 wheel: .venv/installed-dev
 	bash .ci/check-install $(BIN)/python
+
+lowest:
+	bash .ci/check-lowest $(PYTHON)
 
 benchmark: .venv/installed-benchmarks
 	$(BIN)/python -m benchmarks
