@@ -100,7 +100,7 @@ def room_at_the_top(share: Array, *axes: Axis) -> tuple[Check, ...]:
     return tuple(
         Check(
             f"{who} reach the top of the asset grid",
-            share,
+            jnp.minimum(share, 1),  # extrapolated masses can exceed 1
             *axes,
             tolerance=tolerance,
             remedy="Raise the top, unless they are so patient that their wealth has no bound.",

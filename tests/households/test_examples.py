@@ -75,6 +75,7 @@ def test_krusell_smith_says_when_its_grid_or_horizon_is_short():
     assert "Add periods" in solve(persistence=0.995)[0].warnings()[0]
 
 
+@pytest.mark.slow
 def test_the_life_cycle_equals_hark():
     options = {"points": 1000, "households": 100_000}
     job = hmjax.load(EXAMPLES / "life_cycle.toml", set=PREFERENCES, options=options)
