@@ -85,11 +85,20 @@ def life_cycle(repeats: int) -> list[Measurement]:
         warnings.filterwarnings("ignore", "The option for reading shocks")
         peer = households_hark.LifeCycle(discount, model.points, model.households)
         theirs = timed(lambda: peer.estimate(data["median"], data["std_error"], start), repeats)
-    ours = timed(lambda: hmjax.estimate(job), repeats)
-    rho = ours.result.record["parameters"]["rho"]["estimate"]
+
+    def race(task: str, households: int) -> list[Measurement]:
+        """Our time includes standard errors and tests of the slopes; HARK only searches."""
+        sized = hmjax.load(EXAMPLES / "life_cycle.toml", options={"households": households})
+        ours = timed(lambda: hmjax.estimate(sized), repeats)
+        rho = ours.result.record["parameters"]["rho"]["estimate"]
+        return [
+            *_race(task, ours, theirs, "HARK", goal=5),
+            Measurement(f"{task}: rho", rho, at_least=4.25, at_most=4.85),
+        ]
+
     return [
-        *_race("SCF estimation", ours, theirs, "HARK", goal=5),
-        Measurement("SCF estimation: rho", rho, at_least=4.25, at_most=4.85),
+        *race("SCF estimation from the distribution", 0),
+        *race("SCF estimation from a panel", model.households),
         Measurement("SCF estimation: HARK's rho", float(theirs.result.x[1])),
         Measurement("SCF estimation: HARK's evaluations", theirs.result.nfev),
     ]

@@ -54,5 +54,5 @@ class LifeCycle:
         def loss(point: np.ndarray) -> float:
             return float(np.sum(((self.medians(*point) - data) / errors) ** 2))
 
-        # A tenth of the simulation's noise in rho is exact enough.
+        # Well inside the simulation's noise. SciPy's default tolerances would only waste time.
         return minimize(loss, start, method="Nelder-Mead", options={"xatol": 1e-2, "fatol": 1e-2})

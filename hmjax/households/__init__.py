@@ -9,6 +9,7 @@ from hmjax.households.fake_news import jacobians
 from hmjax.households.household import Household
 from hmjax.households.panel import Panel, simulate
 from hmjax.households.plans import Plan, Population, entrants, follow, solve_backward
+from hmjax.households.quantiles import quantile
 from hmjax.households.saving import CRRA, asset_grid, endogenous_grid
 from hmjax.households.steady import SteadyState, calibrate, steady_state
 from hmjax.numerics.interpolation import interpolate
@@ -33,6 +34,7 @@ __all__ = [
     "interpolate",
     "jacobians",
     "lognormal",
+    "quantile",
     "rouwenhorst",
     "simulate",
     "solve_backward",

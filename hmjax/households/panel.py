@@ -11,7 +11,7 @@ from hmjax.errors import InputError
 from hmjax.households import checks
 from hmjax.households.household import Arrays, Decisions, as_distribution
 from hmjax.households.plans import Plan
-from hmjax.model import Axis, Check
+from hmjax.model import Check
 from hmjax.numerics.interpolation import locate
 
 
@@ -29,28 +29,23 @@ class Panel(eqx.Module):
     checks: tuple[Check, ...]
 
 
-def simulate(
-    plan: Plan, start: ArrayLike, key: Array, people: int, periods: int | None = None
-) -> Panel:
-    """Draw `people` from the distribution `start`, and follow them for the first `periods`.
+def simulate(plan: Plan, start: ArrayLike, key: Array, people: int) -> Panel:
+    """Draw `people` from the distribution `start`, and follow them through a plan.
 
     Assets move off the grid, and policies are interpolated between its points.
     """
-    periods = len(plan.axis) if periods is None else periods
-    if people < 1 or not 1 <= periods <= len(plan.axis):
-        raise InputError(
-            f"Cannot simulate {people} people for {periods} periods. Give at least one person, "
-            f"and from 1 to {len(plan.axis)} periods."
-        )
+    if people < 1:
+        raise InputError(f"Cannot simulate {people} people. Give at least one.")
     shape = plan.policies["savings"].shape[1:]
     start = as_distribution("start", start, shape)
 
     def step(person: tuple, period: tuple[Decisions, Array]) -> tuple[tuple, tuple]:
-        (assets, states, weights), (decisions, draws) = person, period
+        (assets, states, weights), (decisions, number) = person, period
         position = locate(assets, plan.grid)
         row = sum(state * int(np.prod(shape[axis + 1 : -1])) for axis, state in enumerate(states))
         policies = {name: position.read(each, row) for name, each in decisions.policies.items()}
         weights *= jnp.clip(policies.get("survival", 1.0), 0, 1)
+        draws = jax.random.uniform(jax.random.fold_in(later_key, number), (len(states), people))
         following = []
         for transition, state, draw in zip(decisions.transitions, states, draws, strict=True):
             drawn, ratio = _draw(transition, state, draw)
@@ -61,15 +56,14 @@ def simulate(
     first_key, later_key = jax.random.split(key)
     cell, weights = _draw_start(start, jax.random.uniform(first_key, (people,)))
     *states, point = jnp.unravel_index(cell, shape)
-    draws = jax.random.uniform(later_key, (periods, len(states), people))
-    decisions = jax.tree.map(lambda each: each[:periods], plan.decisions)
+    by_period = plan.decisions, jnp.arange(len(plan.axis))
     first = plan.grid[point], tuple(states), weights
-    _, (policies, assets, history, weights) = lax.scan(step, first, (decisions, draws))
+    _, (policies, assets, history, weights) = lax.scan(step, first, by_period)
     beyond = jnp.mean(assets >= plan.grid[-1], axis=1)
     verdicts = (
         *plan.checks,
         *checks.proper("start", start),
-        *checks.room_at_the_top(beyond, Axis(plan.axis.name, plan.axis.labels[:periods])),
+        *checks.room_at_the_top(beyond, plan.axis),
     )
     return Panel(policies, assets, history, weights, verdicts)
 

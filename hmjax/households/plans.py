@@ -40,6 +40,14 @@ class Plan(eqx.Module):
     def policies(self) -> Arrays:
         return self.decisions.policies
 
+    def first(self, periods: int) -> "Plan":
+        """The plan's beginning, for those who need not be followed to its end."""
+        if not 1 <= periods <= len(self.axis):
+            raise InputError(f"The plan has {len(self.axis)} periods, so no first {periods}.")
+        decisions = jax.tree.map(lambda each: each[:periods], self.decisions)
+        axis = Axis(self.axis.name, self.axis.labels[:periods])
+        return Plan(decisions, self.grid, self.newborn, self.checks, axis)
+
 
 class Population(eqx.Module):
     """By period: the `distribution`, its total `alive`, and the `means` of policies among those."""

@@ -58,11 +58,11 @@ def test_a_steady_state_with_deaths_and_its_jacobians():
 
 
 def test_a_life_in_which_consumption_can_be_zero():
-    job = hmjax.load(EXAMPLES / "life_cycle.toml", options={"points": 30, "households": 100})
+    job = hmjax.load(EXAMPLES / "life_cycle.toml", options={"points": 30, "households": 0})
 
     def results(point):
         solution = job.model.solve(job.parameters.replace(beta=point[0], rho=point[1]))
-        return solution["consumption"][::13].ravel()
+        return jnp.append(solution["consumption"][::13], solution["wealth"])
 
     assert_both_modes_equal_differences(results, jnp.array(list(PREFERENCES.values())))
 

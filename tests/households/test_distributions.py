@@ -68,3 +68,13 @@ def test_a_panel_estimates_the_cohorts_means_and_their_derivatives_in_probabilit
     np.testing.assert_allclose(*levels, atol=0.005)
     np.testing.assert_allclose(*slopes, atol=0.03)
     assert slopes[0, 1, -1, 1] > 1  # the share that is sick, in the chance of falling sick
+
+
+def test_quantiles_spread_each_points_mass_but_the_first():
+    # Atoms of 0.2 at 0 and 0.1 at 2, and 0.7 spread evenly from 1 to 4.5.
+    values = np.array([[0.0, 2, 4, 6], [2, 4, 5, 9]])
+    mass = np.array([[0.2, 0.4, 0, 0], [0.1, 0.3, 0, 0]])
+    for level, expected in [(0.1, 0), (0.3, 1.5), (0.45, 2), (0.9, 4)]:
+        found = jax.jit(jax.value_and_grad(lambda k, at=level: hh.quantile(k * values, at, mass)))
+        np.testing.assert_allclose(found(1.0), [expected, expected], atol=1e-12)
+    assert np.isnan(jax.jit(lambda: hh.quantile(-values, 0.5, mass))())

@@ -76,8 +76,9 @@ def test_krusell_smith_says_when_its_grid_or_horizon_is_short():
 
 
 @pytest.mark.slow
-def test_the_life_cycle_equals_hark():
-    options = {"points": 1000, "households": 100_000}
+@pytest.mark.parametrize("households", [0, 100_000])
+def test_the_life_cycle_equals_hark(households):
+    options = {"points": 1000, "households": households}
     job = hmjax.load(EXAMPLES / "life_cycle.toml", set=PREFERENCES, options=options)
     solution = jax.jit(job.model.solve)(job.parameters)
     assert (solution.failure(), solution.warnings()) == (None, [])
