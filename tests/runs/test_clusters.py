@@ -9,11 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import jax
+import pandas as pd
 import pytest
 from jax._src import distributed, xla_bridge
 
+import hmjax
 from hmjax import InputError
 from hmjax.runs import cluster, gpus, peers
+from tests import toy
 from tests.conftest import ROOT
 
 LOOPBACK = "127.0.0.1"
@@ -145,6 +148,41 @@ def test_a_missing_peer_exits_2(cli, port, monkeypatch):
     assert "Process 1 of 2 did not join" in errors
 
 
+def run_together(commands):
+    """Process 0 finds that it has one core, and process 1 has three devices."""
+    shared = {name: value for name, value in os.environ.items() if name != "JAX_NUM_CPU_DEVICES"}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": ROOT}
+    cores = [{"PJRT_NPROC": "2"}, {"JAX_NUM_CPU_DEVICES": "3"}]
+    processes = [
+        subprocess.Popen([sys.executable, *map(str, command)], env=shared | own, **pipes)
+        for command, own in zip(commands, cores, strict=True)
+    ]
+    try:
+        return processes, [process.communicate(timeout=300) for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("command", "table"), [("estimate", "starts"), ("grid", "grid")])
+def test_processes_with_different_cores_give_the_result_of_one(port, tmp_path, command, table):
+    job = toy.job_file(tmp_path, estimate={"starts": 22}, batch_size=2)
+    words = ["-m", "hmjax", command, job, "--out", tmp_path / "run", "--device", "cpu"]
+    words += ["--coordinator", f"{LOOPBACK}:{port}", "--processes", 2, "--process-id"]
+    processes, outputs = run_together([[*words, 0], [*words, 1]])
+    assert [process.returncode for process in processes] == [0, 0], outputs
+    together, alone = hmjax.load_run(tmp_path / "run"), getattr(hmjax, command)(job)
+    assert together.record["device"]["count"] == 4
+    pd.testing.assert_frame_equal(
+        together.tables[table],
+        alone.tables[table],
+        check_dtype=False,
+        rtol=1e-9,
+        check_categorical=False,
+    )
+
+
 PROGRAM = """
 import os, sys, hmjax
 from hmjax.runs.devices import anyone
@@ -165,19 +203,8 @@ except hmjax.InputError as error:
     [("sys.exit(2)", 1, "Another process of this run stopped"), ("os._exit(9)", 3, "1 .* lost")],
 )
 def test_votes_are_shared_and_a_peer_that_leaves_ends_the_run(port, leave, status, message):
-    command = [sys.executable, "-c", PROGRAM.format(leave=leave), f"{LOOPBACK}:{port}"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": ROOT}
-    processes = [
-        subprocess.Popen(
-            [*command, str(rank)], env=os.environ | {"JAX_NUM_CPU_DEVICES": str(rank + 1)}, **pipes
-        )
-        for rank in range(2)
-    ]
-    try:
-        outputs = [process.communicate(timeout=60) for process in processes]
-    finally:
-        for process in processes:
-            process.kill()
+    command = ["-c", PROGRAM.format(leave=leave), f"{LOOPBACK}:{port}"]
+    processes, outputs = run_together([[*command, "0"], [*command, "1"]])
     assert [output.splitlines()[-1] for output, _ in outputs] == ["False True True"] * 2
     assert processes[0].returncode == status
     assert re.search(message, outputs[0][1])
