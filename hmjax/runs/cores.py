@@ -16,8 +16,7 @@ GROUPS = Path("/sys/fs/cgroup")
 
 def usable_cores() -> int:
     """The least that the affinity mask, a container's quota and a cap on XLA's threads allow."""
-    limits = [len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1]
-    limits += map(math.ceil, _quotas())
+    limits = [_visible_cores(), *map(math.ceil, _quotas())]
     if threads := _pool_size():
         limits.append(threads // THREADS_PER_DEVICE)
     return max(min(limits), 1)
@@ -27,6 +26,16 @@ def reserve_threads(devices: int) -> None:
     """Make XLA's pool large enough. It is too late once JAX has computed anything."""
     needed = THREADS_PER_DEVICE * max(devices, usable_cores())
     os.environ["PJRT_NPROC"] = str(max(needed, _pool_size()))
+
+
+def limit_blas_threads() -> None:
+    """OpenBLAS, which factorises for JAX, would keep a thread spinning on every visible core."""
+    if "OMP_NUM_THREADS" not in os.environ and (cores := usable_cores()) < _visible_cores():
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", str(cores))
+
+
+def _visible_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _pool_size() -> int:

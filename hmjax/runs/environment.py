@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jaxlib
 
-from hmjax.runs.cores import reserve_threads
+from hmjax.runs.cores import limit_blas_threads, reserve_threads
 
 # These models are loops of many small operations. On a CPU, a loop runs faster as one kernel than
 # as one call an operation, and XLA's older code generator compiles it faster.
@@ -22,6 +22,7 @@ def configure() -> None:
     else:
         os.environ["JAX_ENABLE_X64"] = "1"
     os.environ["XLA_FLAGS"] = with_our_flags(os.environ.get("XLA_FLAGS", ""), jaxlib.__version__)
+    limit_blas_threads()
     reserve_threads(requested_devices())
 
 

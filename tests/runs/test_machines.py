@@ -53,7 +53,7 @@ def large_host(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 128)
     monkeypatch.setattr(cores, "OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(cores, "GROUPS", tmp_path)
-    monkeypatch.setenv("PJRT_NPROC", "")
+    monkeypatch.setattr(os, "environ", {})
 
 
 VERSION_1 = {"own": "3:memory:/x\n2:cpu,cpuacct:/docker/1", "cpu,cpuacct/cpu.cfs_period_us": "1000"}
@@ -76,6 +76,8 @@ def test_a_containers_quota_limits_the_cores(large_host, tmp_path, files, expect
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert cores.usable_cores() == expected
+    cores.limit_blas_threads()
+    assert os.environ.get("OPENBLAS_NUM_THREADS", "128") == str(expected)
 
 
 @pytest.mark.parametrize(("cap", "devices", "threads"), [(1, 1, 2), (2, 1, 2), (9, 4, 9)])
