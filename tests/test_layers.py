@@ -9,7 +9,8 @@ from tests.conftest import ROOT
 
 ORDER = [
     "version", "startup", "errors", "files", "numerics", "moments", "model", "households",
-    "models", "smm", "data", "runs", "jobs", "commands", "report", "api", "__init__", "cli", "__main__",
+    "models", "smm", "data", "runs", "jobs", "commands", "report", "api", "__init__", "cli",
+    "__main__",
 ]  # fmt: skip
 NEVER = {"smm": {"models", "households"}, "report": {"models", "smm", "jobs", "commands"}}
 

@@ -149,7 +149,8 @@ class _Checks:
             row, column = np.argwhere(~np.isfinite(ours))[0]
             fault = undefined_derivative(self._labels[row], self._names[column])
             raise SolveError(f"Check failed. {fault}")
-        if not search.rough:
+        # A simulated moment's population slope is not what tiny steps measure.
+        if not (search.rough or (self._estimator.setup.simulated and not search.distrusted.any())):
             moves = [np.diag(step * self._sizes) for step in STEPS]
             changes = [self._values(point + move) - self._values(point - move) for move in moves]
             references = np.array(changes) / (2 * np.sum(moves, axis=1, keepdims=True))

@@ -26,15 +26,25 @@ def run(job: Job, monitor: Monitor) -> Findings:
         free.require_bounds("Multistart")
 
     estimator = Estimator.of(job, job.problem(free), monitor)
-    if (first := job.weighting.first_whitener) is None:
-        search = _search(findings, estimator, free.start, None, monitor, "estimate")
+    stage, start = "estimate", estimator.start(free.start)
+    if (first := job.weighting.first_whitener) is not None:
+        plain = estimator.weighted(job, first)
+        start = plain.start(free.start)
+        start.provisional = not short_series.needs_model_covariance(job)
+        start.provisional &= job.spec.estimate.starts == 1
+        search = _search(findings, plain, start, monitor, "first step")
         estimator = short_series.with_model_covariance(estimator, search, monitor)
-    else:
-        rough = estimator.weighted(job, first)
-        search = _search(findings, rough, free.start, None, monitor, "first step")
-        estimator = short_series.with_model_covariance(estimator, search, monitor)
-        values = estimator.values(search)
-        search = _search(findings, estimator, values, search, monitor, "second step")
+        stage, start = "second step", estimator.start(plain.values(search))
+        start.evaluations = search.evaluations
+        if search.rough:
+            start.rough, start.by_differences, start.reach = (
+                True,
+                search.by_differences,
+                search.reach,
+            )
+            start.slopes, start.curvature = search.slopes, np.zeros_like(search.curvature)
+    search = _search(findings, estimator, start, monitor, stage)
+    estimator = short_series.with_model_covariance(estimator, search, monitor)
     findings.job = job = estimator.job
 
     _add_search(findings, estimator, search)
@@ -50,17 +60,13 @@ def run(job: Job, monitor: Monitor) -> Findings:
 
 
 def _search(
-    findings: Findings,
-    estimator: Estimator,
-    values: np.ndarray,
-    earlier: Search | None,
-    monitor: Monitor,
-    stage: str,
+    findings: Findings, estimator: Estimator, start: Search, monitor: Monitor, stage: str
 ) -> Search:
     if findings.job.spec.estimate.starts > 1:
-        values = replications.best_of_starts(findings, estimator, values, monitor, stage)
-    start = estimator.start(values)
-    start.evaluations = earlier.evaluations if earlier else 0
+        given = estimator.values(start)
+        start = estimator.start(
+            replications.best_of_starts(findings, estimator, given, monitor, stage)
+        )
     search = minimize(estimator.evaluate, estimator.setup, start, monitor, stage)
     if search.outcome == Outcome.no_solution_at_start:
         failed = search.here._replace(status=search.here.status or objective.MOMENT_UNDEFINED)
@@ -70,7 +76,7 @@ def _search(
     table = pd.DataFrame(estimator.problem.box.natural(rows[:, 3:]), columns=estimator.problem.free)
     progress = {"loss": rows[:, 0], "optimality": rows[:, 1], "accepted": rows[:, 2] > 0}
     table = pd.DataFrame({"stage": stage, "step": range(len(rows)), **progress}).join(table)
-    before = [findings.tables["history"]] if earlier else []
+    before = [findings.tables["history"]] if "history" in findings.tables else []
     findings.add("history", pd.concat([*before, table]), "The search after each step")
     if search.outcome != Outcome.converged:
         raise NotConverged(_why_not_converged(estimator, search), findings)
@@ -81,15 +87,15 @@ def _add_search(findings: Findings, estimator: Estimator, search: Search) -> Non
     job, solver, history = findings.job, estimator.evaluate.solver, findings.tables["history"]
     names = np.array(job.moment_names)
     failing = search.by_differences if search.distrusted is None else search.distrusted
-    rough = bool(search.rough and not search.kinked)
+    rough = bool(search.rough and (estimator.setup.simulated or not search.kinked))
     findings.warnings += derivative_notices(job, solver, names[failing].tolist(), rough=rough)
     limit = tolerance(search, estimator.setup)
-    if search.kinked or (search.optimality > limit and not rough):
+    if not rough and (search.kinked or search.optimality > limit):
         findings.warnings.append(
             "No step lowers the loss further, though its slopes are not zero. "
             "The loss has a kink here, or the model's solver is noisy."
         )
-    elif search.optimality > 1:
+    elif search.optimality > np.sqrt(len(search.point)):
         findings.warnings.append(
             f"No step lowers the loss further, though the slopes point {search.optimality:.2g} "
             "standard errors away. The moments are very rough here: simulate more people."

@@ -132,13 +132,12 @@ def trusted_slopes(
     largest = np.zeros(len(kinds))
     np.maximum.at(largest, kinds, errors + 1e-6 * np.nan_to_num(np.abs(centre.values), posinf=0))
     floor = FLOOR * largest[kinds] / np.sqrt(frame.shape[1])
-    site = Site(centre, frame, *work.limits, floor, job.spec.seed)
-    simulated = job.structure.draws
+    site = Site(centre, frame, *work.limits, floor, job.spec.seed, job.structure.draws)
     with monitor.doing("Testing the slopes"):
         verdict = tasks.run(trust.verdict(site, autodiff=autodiff, quick=True), work.results)
         exact = job.spec.estimate.derivatives == "exact"
         needed = verdict.by_differences & (not exact)
-        task = population_slopes(site, needed, rough=verdict.rough, simulated=simulated)
+        task = population_slopes(site, needed, rough=verdict.rough)
         jacobian = tasks.run(task, work.results).mean
     failing = list(dict.fromkeys(np.array(work.names)[verdict.by_differences].tolist()))
     findings.warnings += derivative_notices(job, work.solver, failing, rough=verdict.rough)

@@ -47,11 +47,15 @@ def warning(job: Job) -> str:
     )
 
 
+def needs_model_covariance(job: Job) -> bool:
+    simulated = job.structure.draws and job.weighting.noise_factor > 1
+    return is_short(job) and job.layout.samples is None and simulated
+
+
 def with_model_covariance(estimator: Estimator, search: Search, monitor: Monitor) -> Estimator:
     """For a model that gives no samples, take the covariance from its spread over seeds."""
-    job, sampled = estimator.job, _sampled(estimator.job)
-    weighting = job.weighting
-    if not is_short(job) or job.layout.samples is not None or weighting.noise_factor == 1:
+    job, sampled, weighting = estimator.job, _sampled(estimator.job), estimator.job.weighting
+    if not needs_model_covariance(job):
         return estimator
     seeds = min(max(SAMPLES, SEEDS_A_MOMENT * sampled.sum()), MOST_SEEDS)
     with monitor.doing("Simulating the moments' covariance"):

@@ -18,9 +18,9 @@ def _parameter_type(sizes: Mapping[str, int | None]) -> type[Parameters]:
     fields: dict[str, Any] = {}
     stand_ins: dict[str, str] = {}
     for name, size in sizes.items():
-        if not name.isidentifier() or hasattr(Parameters, name):
+        if not name.isidentifier() or hasattr(Parameters, name) or name == "self":
             raise InputError(f"{name!r} cannot name a parameter. Choose another name.")
-        if keyword.iskeyword(name) or not name.isascii() or name == "self":
+        if keyword.iskeyword(name) or not name.isascii():
             stand_ins[name] = f"parameter_{len(stand_ins)}_"
         axes = () if size is None else (Axis(f"{name}_index", range(size)),)
         declared = parameter(None, "a parameter of the function", axes=axes)

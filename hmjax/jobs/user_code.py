@@ -141,14 +141,14 @@ class _Finder:
 
 
 def _neighbours(folder: Path) -> dict[str, types.ModuleType]:
-    """The modules from this folder that were imported earlier, as in a notebook."""
-    tops = {each.stem for each in folder.iterdir()} - {"__main__", PACKAGE.name}
+    """Modules imported earlier, as in a notebook, that would stand in for this folder's."""
+    tops = {each.stem for each in folder.iterdir() if each.suffix == ".py" or each.is_dir()}
+    tops -= {"__main__", PACKAGE.name}
     return {
         name: module
         for name, module in list(sys.modules.items())
         if name.partition(".")[0] in tops
         and (file := getattr(module, "__file__", None))
-        and Path(file).is_relative_to(folder)
         and is_users(file)
     }
 

@@ -79,7 +79,7 @@ def _as_leaf(value: Any, shape: tuple[int, ...]) -> Array:
 class Parameters(eqx.Module):
     """Base of a model's parameters. Declare each field with `parameter`."""
 
-    def replace(self, /, **changes: Any) -> Self:
+    def replace(self, **changes: Any) -> Self:
         """A copy with new values. One number fills a whole profile.
 
         An entry of a profile is named by its label: `replace(**{"theta[25]": 0.2})`.

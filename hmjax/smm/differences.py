@@ -19,7 +19,8 @@ class Site(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     floor: np.ndarray  # for each value, a change over a standard error that is too small to matter
-    seed: int | None = None
+    seed: int
+    simulated: bool
 
     def at(self, move: np.ndarray) -> np.ndarray:
         return np.clip(self.centre.point + move, self.lower, self.upper)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations
 
 
-class Box(eqx.Module):
+class Box(NamedTuple):
     """Bounds in natural units. Searches move in coordinates: logs where `log` is set."""
 
     lower: Any

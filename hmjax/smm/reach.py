@@ -2,57 +2,64 @@
 
 import numpy as np
 
-from hmjax.smm.search_state import NEGLIGIBLE, Search, Setup
+from hmjax.smm.search_state import Search, Setup
 from hmjax.smm.tasks import Task, together
 
-FIRST_SHARE = 0.01  # of the parameter's size
+ROUNDING = 1e-13
+FIRST_SHARE = 0.03  # of the parameter's size
 GROWTH = 30.0
-RUNGS = 20
+RUNGS = 24
 FARTHEST = 1e12  # times that size: beyond it, rounding alone would move the moments
 
 
-def measure_reach(search: Search, setup: Setup, errors: float = 1.0) -> Task[bool]:
-    """Set `search.reach` where the slopes are negligible. Tells whether any was."""
+def measure_reach(search: Search, setup: Setup, errors: float | None = None) -> Task[bool]:
+    """Set `search.reach` where the slopes are negligible. Tells whether any was.
+
+    With `errors`, a rough measure over about that many standard errors will do.
+    """
     doubted = np.flatnonzero(search.negligible(setup) & (search.lower < search.upper)).tolist()
     found = yield from together([_reach(search, setup, place, errors) for place in doubted])
     search.reach = search.reach.copy()
     search.reach[doubted] = found
-    return bool(len(doubted))
+    return bool(doubted)
 
 
-def _reach(search: Search, setup: Setup, place: int, errors: float) -> Task[float]:
-    """The move for one standard error, measured over about `errors`; inf if nothing responds."""
-    centre, size = search.here, search.sizes(setup)[place] or 1.0
+def _shift(search: Search, setup: Setup, place: int, step: float, both: bool) -> Task[float]:
+    """In standard errors, on the side that moves more; inf if neither has a solution."""
+    centre, lengths = search.here, []
+    for move in (step, -step):
+        point = centre.point + move * (np.arange(len(centre.point)) == place)
+        point = np.clip(point, search.lower, search.upper)
+        if point[place] == centre.point[place] or (any(lengths) and not both):
+            continue
+        (found,) = yield [search.probe(point)]
+        if found.status == 0:
+            change = found.values - centre.values
+            real = np.where(np.abs(change) > ROUNDING * np.abs(centre.values), change, 0)
+            lengths.append(float(np.linalg.norm(setup.whitener @ real)) / search.unit)
+    return max(lengths, default=np.inf)
 
-    def shift(step: float) -> Task[tuple[float, bool]]:
-        """In standard errors, on the side that moves more; and whether both sides are spent."""
-        ends = np.clip(
-            centre.point[place] + [step, -step], search.lower[place], search.upper[place]
-        )
-        chosen = np.arange(len(centre.point)) == place
-        points = [np.where(chosen, end, centre.point) for end in ends if end != centre.point[place]]
-        found = yield [search.probe(point) for point in points]
-        changes = [each.values - centre.values for each in found if each.status == 0]
-        real = [
-            np.where(np.abs(c) > NEGLIGIBLE**1.5 * np.abs(centre.values), c, 0) for c in changes
-        ]
-        lengths = [float(np.linalg.norm(setup.whitener @ each)) / search.unit for each in real]
-        spent = ends[0] == search.upper[place] and ends[1] == search.lower[place]
-        return max(lengths, default=np.inf), spent
 
-    slope = np.linalg.norm(setup.whitener @ np.nan_to_num(search.slopes[:, place])) / search.unit
-    if slope > 1e-250 and 0.5 < (yield from shift(errors / slope))[0] / errors < 2:
-        return float(1 / slope)
-    step, short, long, best = FIRST_SHARE * size, 0.0, np.inf, np.inf
+def _reach(search: Search, setup: Setup, place: int, errors: float | None) -> Task[float]:
+    """The move for one standard error; inf if nothing responds."""
+    aim, slack, both = errors or 1.0, 10 if errors else 3, errors is None
+    size, here = search.sizes(setup)[place] or 1.0, search.point[place]
+    room = max(search.upper[place] - here, here - search.lower[place])
+    slope = np.linalg.norm(setup.whitener @ search.slopes[:, place]) / search.unit
+    if slope > 1e-250:
+        moved = yield from _shift(search, setup, place, aim / slope, both)
+        if 0.5 < moved / aim < 2:
+            return float(1 / slope)
+    step, short, long, best = FIRST_SHARE * size * np.sqrt(aim), 0.0, np.inf, np.inf
     for _ in range(RUNGS):
-        moved, spent = yield from shift(step)
-        if 1e-3 * errors < moved < np.inf:
-            best = step / min(moved, 3 * errors)
-        if errors / 3 <= moved <= 3 * errors or (moved < errors and spent):
+        moved = yield from _shift(search, setup, place, step, both)
+        if 1e-3 * aim < moved < np.inf:
+            best = step / min(moved, slack * aim)
+        if aim / slack <= moved <= slack * aim or (moved < aim and step >= room):
             break
-        short, long = (step, long) if moved < errors else (short, step)
-        if long < 1.2 * short or short > FARTHEST * size:
+        short, long = (step, long) if moved < aim else (short, step)
+        if long < 1.002 * short or short > FARTHEST * size:
             break
-        aimed = step * np.clip(errors / moved if moved else GROWTH, 1e-3, 1e3)
+        aimed = step * np.clip(aim / moved if moved else GROWTH, 1e-3, 1e3)
         step = np.sqrt(short * long) if short and long < np.inf else aimed
     return best

@@ -11,13 +11,15 @@ from hmjax.smm.trust_region import blocked
 
 # Gains are falls of the loss, in squared standard errors.
 ROUGH_GAIN = 0.05**2  # a search of rough moments ends when no more than this is left
-ROUGH_STALL = 0.1**2  # or when a step that promised no more than this fails,
-STALLED_GAIN = 0.5**2  # with no more than this left
+STALLED_GAIN = 0.5**2  # or when a step fails with no more than this left for each parameter
+DOUBTFUL_GAIN = 0.1**2  # a step that promises less, and fails, puts the slopes in doubt
+PROVISIONAL_OPTIMALITY = 1e-2
 NO_GAIN = 1e-4**2
 KINK_OPTIMALITY = 1e-4  # at a kink or in a solver's noise no step descends, yet slopes are not 0
 DIFFERENCE_TOLERANCE = 1e-6
 CURVATURE_STEP = 0.02  # of a standard error
 DOWNWARD = 1e-4  # curvature of the loss, beside that of one standard error, that is followed
+PATIENCE = 8  # setbacks, after which a search counts as stalled
 MOST_WIDENING = 9.0
 NOISE_SEEDS = 4
 LARGEST_TOLERANCE = 0.02  # of the moments' size: a wider scale does not pass for a standard error
@@ -54,7 +56,7 @@ def settle(search: Search, setup: Setup, evaluation: Evaluation) -> None:
 def arrive(search: Search, setup: Setup, first: Evaluation) -> None:
     """Take up the first evaluation."""
     count = len(search.point)
-    if not search.vouched:
+    if search.reach is None:
         search.reach, search.curvature = np.full(count, np.nan), np.zeros((count, count))
     if setup.tolerances and not search.vouched:
         effects = np.abs(np.nan_to_num(first.jacobian, posinf=0, neginf=0)) @ search.sizes(setup)
@@ -79,14 +81,28 @@ def far_window(search: Search) -> float:
     return max(1.0, 0.1 * np.sqrt(search.loss) / search.unit)
 
 
-def refresh_slopes(search: Search, setup: Setup, before: np.ndarray | None = None) -> Task[None]:
-    """New differences where they are needed. After a short step, rough moments keep their old."""
-    window = max(search.widening, far_window(search))
-    if not search.by_differences.any() or (search.rough and search.near(setup, before, 4 * window)):
+def refresh_slopes(search: Search, setup: Setup) -> Task[None]:
+    """New differences, where they are needed."""
+    if not search.by_differences.any():
         return
+    window, search.refreshed_at = max(search.widening, far_window(search)), search.point
     site = search.site(setup, window) if search.rough else search.site(setup).scaled(FINE)
     found = yield from stencil(site, central=not search.rough)
     _adopt(search, setup, np.where(search.by_differences[:, None], found.jacobian, search.slopes))
+
+
+def follow_slopes(search: Search, setup: Setup, before: Evaluation, *, trusted: bool) -> Task[None]:
+    """After a step. While rough differences predict well, Broyden's rule saves taking more."""
+    if not (search.rough and search.by_differences.any()):
+        return (yield from refresh_slopes(search, setup))
+    window = 3 * max(search.widening, far_window(search))
+    if not (trusted or search.near(setup, search.refreshed_at, window)):
+        return (yield from refresh_slopes(search, setup))
+    if not search.near(setup, before.point, window):
+        step, widths = search.point - before.point, search.widths(setup)
+        surprise = search.here.values - before.values - search.slopes @ step
+        update = np.outer(surprise * search.by_differences, step / widths**2)
+        _adopt(search, setup, search.slopes + update / np.sum((step / widths) ** 2))
 
 
 def _gain(search: Search, setup: Setup) -> float:
@@ -103,6 +119,8 @@ def measure(search: Search, setup: Setup) -> None:
 
 
 def tolerance(search: Search, setup: Setup) -> float:
+    if search.provisional:
+        return np.sqrt(STALLED_GAIN) if search.rough else PROVISIONAL_OPTIMALITY
     if search.rough:
         return float(np.sqrt(ROUGH_GAIN))
     return max(setup.settings.tolerance, DIFFERENCE_TOLERANCE * search.by_differences.any())
@@ -119,6 +137,9 @@ def review_is_due(search: Search, setup: Setup) -> bool:
 
 def review(search: Search, setup: Setup) -> Task[None]:
     """End the search, or change its point or its slopes so that it can go on."""
+    if search.provisional:
+        search.outcome = Outcome.converged
+        return
     lowest = Lowest(search, setup)
     outcome = yield from watched(_examine(search, setup), lowest.see)
     # Among rough values, some neighbour is lower by chance.
@@ -127,7 +148,7 @@ def review(search: Search, setup: Setup) -> Task[None]:
     if (
         outcome != Outcome.running
         and not blind
-        and lowest.lower(margin + ROUGH_STALL * search.rough)
+        and lowest.lower(margin + DOUBTFUL_GAIN * search.rough)
     ):
         settle(search, setup, lowest.evaluation)
         search.radius, search.accepted, search.curved = FIRST_RADIUS, True, False
@@ -217,6 +238,9 @@ def _smooth_end(search: Search, setup: Setup) -> Task[Outcome]:
         return Outcome.running
     if search.optimality <= KINK_OPTIMALITY or _gain(search, setup) <= NO_GAIN:
         return Outcome.converged
+    if search.setbacks == PATIENCE:  # measured curvature may yet end the creeping
+        search.setbacks, search.stalled = PATIENCE + 1, False
+        return Outcome.running
     search.rough = search.kinked = True  # a kink, or noise: look from further off
     _restart(search)
     return Outcome.running
@@ -251,7 +275,7 @@ def _rough_end(search: Search, setup: Setup) -> Task[Outcome]:
         return (
             Outcome.converged if search.optimality <= tolerance(search, setup) else Outcome.running
         )
-    if search.optimality**2 <= (STALLED_GAIN if search.stalled else ROUGH_GAIN):
+    if search.optimality**2 <= (STALLED_GAIN * len(search.point) if search.stalled else ROUGH_GAIN):
         return Outcome.converged
     if search.trial_status:
         return Outcome.stalled
@@ -272,6 +296,7 @@ def _survey(search: Search, setup: Setup) -> Task[None]:
     found = yield from stencil(site, slopes=True)
     weights = search.weights(setup)
     _restart(search)
+    search.refreshed_at = search.point
     # Once a search has stalled on autodiff's slopes, those across the stencil may find a way on.
     across = search.by_differences | (search.widening > 2)
     _adopt(search, setup, np.where(across[:, None], found.jacobian, search.slopes))

@@ -6,10 +6,13 @@ from hmjax.smm import trust
 from hmjax.smm.objective import DERIVATIVE_UNDEFINED
 from hmjax.smm.reach import measure_reach
 from hmjax.smm.review import (
-    ROUGH_STALL,
+    DOUBTFUL_GAIN,
+    PATIENCE,
+    STALLED_GAIN,
     Lowest,
     arrive,
     far_window,
+    follow_slopes,
     measure,
     refresh_slopes,
     review,
@@ -23,8 +26,10 @@ from hmjax.smm.trust_region import Quadratic, secant_curvature
 SUFFICIENT_FALL = 1e-4
 BY_GRADIENTS = 1e-8  # of the loss: a smaller fall may drown in the model solver's noise
 STALL = 1e-13
+CREEP = 1e-2  # of what is left to gain
 CAUTIOUS_OPTIMALITY = 1e-2  # the search drops its caution this near that loss's minimum
 CORRECTIONS = 5
+GLANCE_WINDOW = 3.0  # standard errors: over fewer, the noise of rough moments would alarm
 
 
 def step(search: Search, setup: Setup) -> Task[None]:
@@ -71,11 +76,13 @@ def _begin(search: Search, setup: Setup) -> Task[None]:
         search.here, search.outcome = first, Outcome.no_solution_at_start
         return
     arrive(search, setup, first)
-    if not search.vouched:
-        lowest = Lowest(search, setup)
-        blind = yield from watched(measure_reach(search, setup, far_window(search)), lowest.see)
+    if not (search.vouched or search.rough):
+        lowest, window = Lowest(search, setup), max(far_window(search), GLANCE_WINDOW)
+        blind = yield from watched(measure_reach(search, setup, window), lowest.see)
         if setup.autodiff and not exact:
-            doubted = yield from trust.glance(search.site(setup, far_window(search)))
+            # No slope at all, though the moments move, needs no further look.
+            unseen = not search.slopes.any() and np.isfinite(search.reach).any()
+            doubted = unseen or (yield from trust.glance(search.site(setup, window)))
             search.by_differences = doubted | ~np.isfinite(first.jacobian).all(axis=1)
         search.rough = bool(search.by_differences.any())
         if blind and lowest.lower(0.0) and not exact:
@@ -123,19 +130,34 @@ def _try(search: Search, setup: Setup) -> Task[None]:
 
     search.accepted = ratio > SUFFICIENT_FALL
     search.trial_status = trial.status or DERIVATIVE_UNDEFINED * bool(fall == -np.inf)
+    doubtful = (
+        ratio < 0.25 and promised < DOUBTFUL_GAIN * search.unit**2 and not search.trial_status
+    )
+    creeping = doubtful and not search.rough and promised < CREEP * merit * search.optimality**2
+    search.setbacks += creeping
     if ratio < 0.25:
         search.radius = length / (2 if search.accepted else 4)
-        search.doubtful |= promised < ROUGH_STALL * search.unit**2 and not search.trial_status
+        search.doubtful |= doubtful
     elif ratio > 0.7:
         search.radius = max(search.radius, length * (100 if abs(ratio - 1) < 1e-4 else 2.5))
-    if not search.accepted:
-        least = ROUGH_STALL * search.unit**2 if search.rough else STALL * merit
+    if search.accepted:
+        yield from _take(search, setup, trial, fall, trusted=ratio > 0.7)
+    else:
+        least = STALLED_GAIN * search.unit**2 if search.rough else STALL * merit
         search.stalled = promised <= least or np.array_equal(trial.point, before.point)
-        return
+        if search.rough:
+            yield from follow_slopes(search, setup, before, trusted=False)
+    search.stalled |= creeping and search.setbacks % PATIENCE == 0  # as along a kink
 
+
+def _take(
+    search: Search, setup: Setup, trial: Evaluation, fall: float, *, trusted: bool
+) -> Task[None]:
+    """Move to the trial, and learn from the step whether the residuals' curvature matters."""
+    before = search.here
     slopes, residuals = setup.whitener @ search.slopes, search.residuals(setup)
     settle(search, setup, trial)
-    yield from refresh_slopes(search, setup, before.point)
+    yield from follow_slopes(search, setup, before, trusted=trusted)
     if not search.rough:
         move, new = trial.point - before.point, search.residuals(setup)
         plain = Quadratic(slopes, residuals).fall(move)

@@ -74,6 +74,7 @@ class Search:
     kinked: bool = False  # whether it is so only because smooth steps stalled
     distrusted: Any = None  # the moments on which autodiff failed its latest test
     vouched: bool = False  # whether another search nearby has tested the slopes
+    provisional: bool = False  # whether it only supplies another's start, and need not be exact
     here: Any = None  # the Evaluation at `point`
     slopes: Any = None  # the Jacobian that the search goes by
     curvature: Any = None
@@ -83,10 +84,12 @@ class Search:
     caution: float = CAUTION
     widening: float = 1.0  # of rough moments' differences
     tested_at: Any = None
+    refreshed_at: Any = None  # where differences were last taken
     surveyed_at: Any = None  # the centre of the latest central differences
     descent: Any = None  # a first-order optimizer's state, while it leads
     stalled: bool = False
     doubtful: bool = False  # whether a step failed that should not have
+    setbacks: int = 0  # poor steps that were tiny beside what the slopes promise
     loss: float = np.inf
     optimality: float = np.inf
     steps: int = 0
@@ -235,4 +238,5 @@ class Search:
         with np.errstate(divide="ignore"):
             floor = errors * self.unit / np.linalg.norm(setup.whitener, axis=0)
         floor = np.minimum(floor / (2 * np.sqrt(len(floor))), 1e300)
-        return Site(self.here, frame[:, caps > 0], self.lower, self.upper, floor, self.seed)
+        bounds = (self.lower, self.upper)
+        return Site(self.here, frame[:, caps > 0], *bounds, floor, self.seed, setup.simulated)

@@ -1,5 +1,6 @@
 """What other seeds tell about a simulation: its noise, and the population's slopes."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,17 @@ from hmjax.smm.differences import FINE, Site, inverse_of_moves, stencil
 from hmjax.smm.search_state import other_seed
 from hmjax.smm.tasks import Evaluation, Task, together
 
-FIRST_SEEDS = 12
+FIRST_STENCILS = 5
 MOST_STENCILS = 48
-SLOPE_ERROR = 0.03  # relative: more seeds are drawn until the slopes are this well known
+SLOPE_ERROR = 0.04  # relative: seeds are drawn until the size of each move's effect is so known,
+ANGLE_ERROR = 0.12  # and its direction, of which only the square biases a standard error
 WINDOWS = (1, 2, 4, 8, 16)  # in standard errors, for draws that no seed changes
 AGREEMENT = 0.05
 
 
 def replicas(site: Site, first: int, last: int, *, slopes: bool) -> Task[list[Site]]:
     """The site under other seeds, without those under which the model has no solution."""
-    seeds = [other_seed(site.seed or 0, number) for number in range(first, last)]
+    seeds = [other_seed(site.seed, number) for number in range(first, last)]
     probe = site.probe(site.centre.point, slopes=slopes)
     found = yield [probe._replace(seed=seed) for seed in seeds]
     pairs = zip(found, seeds, strict=True)
@@ -36,13 +38,19 @@ class Slopes(NamedTuple):
 
 
 def population_slopes(
-    site: Site, by_differences: np.ndarray, *, rough: bool, simulated: bool
+    site: Site, by_differences: np.ndarray, *, rough: bool, known: Sequence[Site] = ()
 ) -> Task[Slopes]:
-    """The Jacobian for inference. For rough values it is an average over seeds or widths."""
+    """The Jacobian for inference. For rough values it is an average over seeds or widths.
+
+    `known` are the first replicas, if they have been evaluated with their slopes.
+    """
     sites = [site]
-    if rough and simulated:
-        others = yield from replicas(site, 0, FIRST_SEEDS, slopes=not by_differences.all())
-        sites += [each for each in others if differs(each.centre, site.centre)]
+    if rough and site.simulated:
+        others = known[:FIRST_STENCILS] if by_differences.any() else known
+        if len(others) < FIRST_STENCILS:
+            others = yield from replicas(site, 0, FIRST_STENCILS, slopes=not by_differences.all())
+        moved = (each for each in others if differs(each.centre, site.centre))
+        sites += [site._replace(centre=each.centre, seed=each.seed) for each in moved]
     found = np.array([each.centre.jacobian for each in sites])
     if not by_differences.any():
         return Slopes(found.mean(axis=0), found)
@@ -62,7 +70,7 @@ def _shifts(site: Site, jacobians: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def _over_seeds(sites: list[Site], rows: np.ndarray) -> Task[Slopes]:
-    site, drawn = sites[0], FIRST_SEEDS
+    site, drawn = sites[0], FIRST_STENCILS
     jacobians: list[np.ndarray] = []
     everything = np.isfinite(site.centre.values)
     while sites:
@@ -71,7 +79,10 @@ def _over_seeds(sites: list[Site], rows: np.ndarray) -> Task[Slopes]:
         shifts = _shifts(site, np.array(jacobians)[:, everything], everything)
         lengths = np.linalg.norm(shifts.mean(axis=0), axis=0)
         errors = np.sqrt(shifts.var(axis=0, ddof=1).sum(axis=0) / len(shifts))
-        excess = np.max(errors / np.maximum(SLOPE_ERROR * lengths, 1e-300))
+        along = np.sum(shifts * shifts.mean(axis=0), axis=1) / np.maximum(lengths, 1e-300)
+        size_errors = along.std(axis=0, ddof=1) / np.sqrt(len(shifts))
+        worst = np.maximum(size_errors / SLOPE_ERROR, errors / ANGLE_ERROR)
+        excess = np.max(worst / np.maximum(lengths, 1e-300))
         more = min(int(len(shifts) * min(excess, 10) ** 2), MOST_STENCILS) - max(len(shifts), drawn)
         sites = (yield from replicas(site, drawn, drawn + more, slopes=True)) if more > 1 else []
         drawn += more

@@ -7,9 +7,10 @@ import numpy as np
 
 from hmjax.smm.differences import Site, curvature_at
 from hmjax.smm.search_state import Search, Setup
-from hmjax.smm.simulation import FIRST_SEEDS, differs, population_slopes, replicas
+from hmjax.smm.simulation import differs, population_slopes, replicas
 from hmjax.smm.tasks import Task, together
 
+FIRST_SEEDS = 12
 ERROR_ACCURACY = 0.04  # relative: seeds are drawn until standard errors are this well known
 SEEDS_A_MOMENT = 8  # for the J-test, if the simulation's noise were all the noise
 MOST_SEEDS = 1_000
@@ -82,12 +83,13 @@ def survey(search: Search, setup: Setup, covariance: np.ndarray, seeds: int) -> 
     misfit = misfits(search)
     if misfit:
         seeds = max(seeds, MISFIT_SEEDS if setup.noise_unknown else FIRST_SEEDS // 2)
-    noise = yield from measure_noise(search, setup, covariance, seeds, slopes=misfit)
+    slopes = misfit or (search.rough and not search.by_differences.all())
+    noise = yield from measure_noise(search, setup, covariance, seeds, slopes=slopes)
     weights, jacobian, by_seed = search.weights(setup), search.slopes, np.zeros(0)
-    if search.rough and not search.kinked:
-        site = search.site(setup)
+    if search.rough and (setup.simulated or not search.kinked):
+        site = search.site(setup)._replace(simulated=bool(noise.sites))
         jacobian, by_seed = yield from population_slopes(
-            site, search.by_differences, rough=True, simulated=bool(noise.sites)
+            site, search.by_differences, rough=True, known=noise.sites[1:]
         )
         jacobian = np.nan_to_num(jacobian) * (np.isfinite(search.reach) | search.slopes.any(axis=0))
     if misfit and noise.sites and not search.by_differences.any():

@@ -15,13 +15,14 @@ from hmjax.smm.tasks import Task
 
 LOCAL_GAP = 0.03  # of a value's whole movement: the gaps of the line's pieces, added as sizes
 NET_GAP = 0.002  # and added with their signs, in which a steady bias shows
-GLANCE_GAP = 0.25  # enough for a search to set out with
+GLANCE_GAP = 0.4  # enough for a search to set out with
 TRAPEZOID_GAP = 0.01
 FIRST_GAP = 0.3  # a gap must stay below this, halved for every two divisions
 MOST_DIVISIONS = 16
 ROUNDING = 1e-9  # of a value: what its solver may leave
 PIECES = 8  # of the long line on which noisy values are judged
 AVERAGE_GAP = 0.05
+NOISE_ALLOWED = 3.5  # standard deviations
 ROUGH_SLOPES = 0.25
 
 
@@ -51,19 +52,21 @@ def verdict(site: Site, *, autodiff: bool, quick: bool = False) -> Task[Verdict]
         if not failing.any():
             return Verdict(failing, False)
     rough = failing & (yield from _departures(site, _difference_nodes))
-    if rough.any() and autodiff:
-        failing &= ~(rough & (yield from _right_on_average(site)))
+    # Once differences are taken for one value they cost nothing for the others, so all or none.
+    if rough.any() and autodiff and np.array_equal(rough, failing):
+        failing &= not (yield from _right_on_average(site, rough))
     return Verdict(failing, bool(rough.any()))
 
 
 def glance(site: Site) -> Task[np.ndarray]:
-    """The values whose autodiff slopes are far off. It takes few evaluations, and may overstate."""
-    return (yield from _departures(site, _autodiff_nodes, GLANCE_GAP, GLANCE_GAP, 1))
+    """The values whose autodiff slopes are far off. It takes few evaluations, and may err."""
+    site = site._replace(floor=2 * site.floor)
+    return (yield from _departures(site, _autodiff_nodes, GLANCE_GAP, GLANCE_GAP / 5, 1))
 
 
-def _direction(site: Site) -> np.ndarray:
+def _direction(site: Site, choice: int = 0) -> np.ndarray:
     """A move of one standard error in which every column of the frame takes an uneven part."""
-    turns = np.arange(1, site.frame.shape[1] + 1) * (np.sqrt(5) - 1) / 2
+    turns = (np.arange(site.frame.shape[1]) * (1 + 2 * choice) + 1) * (np.sqrt(5) - 1) / 2
     parts = (0.6 + 0.8 * (turns % 1)) * np.where((3 * turns) % 1 < 0.5, -1, 1)
     return site.frame @ parts / np.linalg.norm(parts)
 
@@ -93,11 +96,11 @@ def _difference_nodes(site: Site, line: np.ndarray, points: list[np.ndarray]) ->
 
 
 def _line(
-    site: Site, nodes: _Nodes, length: float, count: int
+    site: Site, nodes: _Nodes, length: float, count: int, choice: int = 0
 ) -> Task[tuple[np.ndarray, np.ndarray, list[_Node]] | None]:
     """The start, span and even nodes of a line through the site on which the model solves."""
     for retreat in range(2 * RETREATS):
-        half = _direction(site) * length / 2 / 4**retreat
+        half = _direction(site, choice) * length / 2 / 4**retreat
         start, line = site.at(-half), site.at(half) - site.at(-half)
         start, line = start + 2 * FINE * line, line * (1 - 4 * FINE)  # room for differences
         if not line.any():
@@ -151,7 +154,7 @@ def _departures(
         return np.zeros_like(defined)
     start, line, found = laid
     panels, rounding = [_Panel(0.0, 1.0, found)], ROUNDING * np.abs(site.centre.values)
-    hopeless = np.zeros_like(defined)
+    hopeless, last = np.zeros_like(defined), np.full(len(defined), np.inf)
     for division in range(divisions + 1):
         with np.errstate(invalid="ignore", divide="ignore"):
             movement = sum(np.abs(panel.changes).sum(axis=0) for panel in panels) + site.floor
@@ -159,8 +162,11 @@ def _departures(
             local = np.maximum(np.abs(gaps).sum(axis=(0, 1)) - rounding, 0) / (movement + 1e-300)
             net = (np.abs(gaps.sum(axis=(0, 1))) - rounding) / (movement + 1e-300)
         failing = defined & ~((local <= local_gap) & (net <= net_gap + local / 2))
-        if division > 1:
+        if division > 1 or site.simulated:
             hopeless |= failing & ~(local <= FIRST_GAP / 2 ** ((division - 1) / 2))
+        if site.simulated:  # noise grows as the line is divided, and there is no use in going on
+            hopeless |= failing & (local > last)
+            last = local
         undecided = failing & ~hopeless & np.isfinite(local)
         if division == divisions or not undecided.any():
             break
@@ -177,26 +183,25 @@ def _departures(
     return failing | hopeless
 
 
-def _right_on_average(site: Site) -> Task[np.ndarray]:
-    """The rough values whose slopes are smooth and miss their change by no more than its noise.
+def _right_on_average(site: Site, rows: np.ndarray) -> Task[bool]:
+    """Whether these rough values have smooth slopes that miss their change only by its noise.
 
     Such are the statistics of `hmjax.moments`. Noise fades along a longer line; a bias does not.
     """
-    right = np.zeros(len(site.floor), bool)
-    for length in (PIECES, 4 * PIECES):
-        if not (laid := (yield from _line(site, _autodiff_nodes, length, PIECES + 1))):
-            break
-        changes = np.diff([node.values for node in laid[2]], axis=0)
-        slopes = np.array([node.slopes for node in laid[2]]) / PIECES
-        with np.errstate(invalid="ignore"):
-            gaps = changes - (slopes[1:] + slopes[:-1]) / 2
-            movement = np.abs(changes).sum(axis=0) + length * site.floor
-            noise = np.sqrt(PIECES) * gaps.std(axis=0, ddof=1)
-            allowed = np.minimum(AVERAGE_GAP * movement + 2 * noise, GLANCE_GAP * movement)
-            jitter = np.abs(np.diff(slopes, 3, axis=0)).mean(axis=0) / 2
-            right = (np.abs(gaps.sum(axis=0)) <= allowed) & (
-                jitter <= ROUGH_SLOPES * movement / PIECES
-            )
-        if np.all(noise[right] <= AVERAGE_GAP * movement[right]):
-            break
-    return right
+    if not site.centre.jacobian[rows].any(axis=1).all():
+        return False
+    for choice, length in enumerate((PIECES, 3 * PIECES)):
+        if not (laid := (yield from _line(site, _autodiff_nodes, length, PIECES + 1, choice))):
+            return bool(choice)
+        changes = np.diff([node.values[rows] for node in laid[2]], axis=0)
+        slopes = np.array([node.slopes[rows] for node in laid[2]]) / PIECES
+        if not np.isfinite(slopes).all():
+            return False
+        gaps = changes - (slopes[1:] + slopes[:-1]) / 2
+        movement = np.abs(changes).sum(axis=0) + length * site.floor[rows]
+        noise = np.sqrt(PIECES) * gaps.std(axis=0, ddof=1)
+        biased = np.abs(gaps.sum(axis=0)) > AVERAGE_GAP * movement + NOISE_ALLOWED * noise
+        jitter = np.abs(np.diff(slopes, 3, axis=0)).mean(axis=0) / 2
+        if np.any(biased | (jitter > ROUGH_SLOPES * movement / PIECES)):
+            return False
+    return True

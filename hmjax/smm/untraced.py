@@ -89,7 +89,7 @@ class Untraced:
 
     def __call__(self, calls: list[tuple[Any, ...]]) -> list[Any]:
         # The first solve may include numba's compiling.
-        slow = len(self._seconds) > 1 and self._seconds[-1] > SLOW_SECONDS
+        slow = len(self._seconds) > 2 and min(self._seconds) > SLOW_SECONDS
         if slow and self._portable and min(len(calls), len(batch.devices())) > 1:
             try:
                 return self._in_processes(calls)
@@ -100,7 +100,7 @@ class Untraced:
     def _here(self, call: tuple[Any, ...]) -> Any:
         began = time.perf_counter()
         found = _outputs(*self._shared, *call[:2])
-        self._seconds = [*self._seconds[-1:], time.perf_counter() - began]
+        self._seconds = [*self._seconds[-2:], time.perf_counter() - began]
         return found
 
     def _in_processes(self, calls: list[tuple[Any, ...]]) -> list[Any]:

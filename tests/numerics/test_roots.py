@@ -1,7 +1,9 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
+from hmjax.errors import SolveError
 from hmjax.numerics.roots import implicit, newton
 
 
@@ -39,3 +41,26 @@ def test_a_member_without_a_root_shows_its_residual_and_spares_the_others():
     np.testing.assert_allclose(roots.value[0], 2.0, rtol=1e-12)
     assert roots.residual[1] >= 1
     assert np.isnan(roots.residual[2])
+
+
+@pytest.mark.parametrize("nudge", [0.0, 1e-12])
+def test_newton_leaves_a_singular_guess(nudge):
+    def residual(x):
+        return jnp.array([x[0] ** 2 + x[1] ** 2 - 5, x[0] + x[1] - 3])
+
+    root = newton(residual, jnp.array([0.5, 0.5 + nudge]))
+    np.testing.assert_allclose(np.sort(root.value), [1, 2], rtol=1e-10)
+    np.testing.assert_allclose(abs(newton(lambda x: x**2 - 4, 0.0).value), 2, rtol=1e-12)
+
+
+def test_a_singular_residual_has_no_derivative_and_says_so():
+    def employed(leave):
+        moves = jnp.array([[1 - leave, leave, 0], [0.2, 0.7, 0.1], [0.3, 0.3, 0.4]])
+        found = jnp.linalg.matrix_power(jax.lax.stop_gradient(moves), 200)[0]
+        return implicit(lambda shares: shares - shares @ moves, found)[0]
+
+    assert 0 < employed(0.15) < 1
+    for mode in (jax.jacfwd, jax.grad):
+        with pytest.raises(SolveError, match="singular"):
+            mode(employed)(0.15)
+        assert np.isnan(jax.jit(mode(employed))(0.15))

@@ -1,6 +1,7 @@
 import errno
 import json
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -210,3 +211,42 @@ def test_a_multistart_resumed_with_more_steps_gives_the_unbroken_result(no_repor
     job = toy.job(estimate={"starts": 3}, batch_size=1)
     resumed = hmjax.estimate(job, tmp_path, resume=True)
     pd.testing.assert_frame_equal(resumed.tables["starts"], hmjax.estimate(job).tables["starts"])
+
+
+def test_a_failure_while_drawing_keeps_the_estimates(tmp_path, monkeypatch):
+    monkeypatch.setattr("hmjax.report.worker.draw", lambda result: 1 / 0)
+    hmjax.estimate(toy.job(), tmp_path)
+    saved = hmjax.load_run(tmp_path)
+    assert list(toy.estimates(saved)) == list(toy.estimates(hmjax.estimate(toy.job())))
+    assert "could not be drawn (ZeroDivisionError" in saved.record["warnings"][0]
+
+
+def test_running_out_of_memory_names_the_remedy():
+    def huge(p):
+        return {"m": jnp.sort(p["a"] * jnp.arange(2.0**45))[7]}
+
+    with pytest.raises(hmjax.InputError, match=r"Out of memory.*--batch-size"):
+        hmjax.solve(hmjax.load(huge, parameters={"a": 1.0}))
+
+
+def test_the_record_names_no_folder_of_this_machine(no_report, tmp_path):
+    (tmp_path / "level.csv").write_text("year,level\n2000,3\n")
+    job = toy.job_file(tmp_path, targets={"level": {"file": "level.csv"}})
+    record = hmjax.solve(job).record
+    assert record["job"]["targets"]["level"]["file"] == record["data"][-1]["file"] == "level.csv"
+    assert '"/' not in json.dumps(record)
+    bundled = hmjax.solve("fiscal-projection").record["data"][0]["file"]
+    assert bundled.startswith("hmjax/models/fiscal_projection/data/")
+
+
+def test_a_release_may_add_keys_to_a_stopped_job_but_a_user_may_not(stopped):
+    job, folder = stopped
+    with np.load(folder / "checkpoint.npz") as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays["header"].tobytes())
+    del header["identity"]["parameters.gain"], header["identity"]["estimate.derivatives"]
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    np.savez(folder / "checkpoint.npz", **arrays)
+    with pytest.raises(hmjax.InputError, match=r"parameters\.gain was None"):
+        hmjax.estimate(hmjax.load(job, set={"gain": 2}), folder, resume=True)
+    assert hmjax.estimate(job, folder, resume=True).record["status"] == "converged"

@@ -1,0 +1,149 @@
+"""Standard errors under misfit, simulation noise and short time series."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+import hmjax
+
+
+def parabola(p):
+    return {"x": p["a"], "y": p["a"] ** 2}
+
+
+def parabola_in_numpy(p):
+    return {"x": float(p["a"]), "y": float(p["a"]) ** 2}
+
+
+@pytest.mark.parametrize("model", [parabola, parabola_in_numpy])
+def test_robust_errors_are_the_spread_of_re_estimates(model):
+    def refit(x=2.0, y=-2.0):
+        targets = {"x": {"value": x, "std_error": 0.1}, "y": {"value": y, "std_error": 0.1}}
+        free = {"a": {"start": 2.0, "log": True}}
+        return hmjax.estimate(hmjax.load(model, targets=targets, estimate={"free": free})).record
+
+    def root(x=2.0, y=-2.0):
+        return max(np.roots([2, 0, 1 - 2 * y, -x]), key=lambda each: -abs(each.imag)).real
+
+    slopes = [(root(2 + 1e-6) - root()) / 1e-6, (root(y=-2 + 1e-6) - root()) / 1e-6]
+    record = refit()
+    found = record["parameters"]["a"]
+    assert found["std_error_robust"] == pytest.approx(0.1 * np.hypot(*slopes), rel=0.01)
+    assert found["std_error"] == pytest.approx(0.1 / np.hypot(1, 2 * root()), rel=1e-4)
+    assert any("differ by over a factor of 2 for a" in each for each in record["warnings"])
+
+
+def few_people(p, key):
+    spending = p["a"] + jax.random.normal(key, (2, 50))
+    return {"m": spending.mean(axis=1)}
+
+
+def few_people_job(**estimate):
+    targets = {"m": {"values": [1.0, 1.0], "std_error": 0.1}}
+    return hmjax.load(
+        few_people, targets=targets, estimate={"free": {"a": {"start": 0}}, **estimate}
+    )
+
+
+def test_simulation_noise_is_measured_unless_it_is_stated():
+    right = np.sqrt((0.1**2 + 1 / 50) / 2)
+    measured = hmjax.estimate(few_people_job(bootstrap=300))
+    assert measured.record["parameters"]["a"]["std_error"] == pytest.approx(right, rel=0.12)
+    assert measured.tables["bootstrap"]["a"].std() == pytest.approx(right, rel=0.12)
+    stated = hmjax.estimate(few_people_job(simulated_samples=0.5)).record
+    assert stated["parameters"]["a"]["std_error"] == pytest.approx(right, rel=1e-9)
+    statistics = [each["j_test"]["statistic"] for each in (measured.record, stated)]
+    assert statistics[0] == pytest.approx(statistics[1], rel=0.3)
+
+
+class SharesParameters(hmjax.Parameters):
+    open_end: jax.Array = hmjax.parameter(0.5, "", above=0)
+    closed_end: jax.Array = hmjax.parameter(0.5, "", at_most=1)
+
+
+class Shares(hmjax.Model):
+    parameter_type = SharesParameters
+
+    def solve(self, p):
+        return hmjax.Solution({"x": hmjax.Series(p.open_end), "y": hmjax.Series(p.closed_end)})
+
+
+def test_no_interval_leaves_its_domain():
+    targets = {"x": {"value": 0.05, "std_error": 0.1}, "y": {"value": 0.95, "std_error": 0.1}}
+    free = {"open_end": {}, "closed_end": {}}
+    table = hmjax.estimate(hmjax.load(Shares, targets=targets, estimate={"free": free})).tables[
+        "estimates"
+    ]
+    assert 0 < table["lower"][0] < 1e-6
+    assert table["upper"][1] == 1
+    np.testing.assert_allclose([table["upper"][0], table["lower"][1]], [0.246, 0.754], atol=1e-3)
+
+
+PERIODS, LAGS = 40, hmjax.Axis("lag", range(4))
+
+
+class NoiseParameters(hmjax.Parameters):
+    variance: jax.Array = hmjax.parameter(1.0, "of white noise", above=0)
+
+
+class WhiteNoise(hmjax.Model):
+    """Matched on autocovariances."""
+
+    parameter_type = NoiseParameters
+    simulates: str = hmjax.option("samples", "samples, seeds or nothing")
+
+    def solve(self, p):
+        if self.simulates == "nothing":
+            return hmjax.Solution(self.statistics(p.variance * (np.arange(4) == 0)))
+        paths = jnp.sqrt(p.variance) * jax.random.normal(self.key, (100, PERIODS))
+        terms = jax.vmap(lambda path: self.contributions({"x": path}))(paths)
+        samples = terms if self.simulates == "samples" else None
+        return hmjax.Solution(self.statistics(terms.mean(axis=(0, 1))), samples=samples)
+
+    def contributions(self, sample):
+        return jnp.stack([sample["x"] * jnp.roll(sample["x"], lag) for lag in LAGS.labels], -1)
+
+    def statistics(self, means):
+        return {"autocovariance": hmjax.Series(means, LAGS)}
+
+    def simulated_samples(self):
+        return np.inf if self.simulates == "nothing" else 100
+
+
+def white_noise(simulates, seed=0):
+    data = pd.Series(np.random.default_rng(seed).standard_normal(PERIODS), range(1980, 2020))
+    return hmjax.estimate(
+        hmjax.load(
+            WhiteNoise,
+            seed=seed,
+            options={"simulates": simulates},
+            sample={"x": data.rename("x").rename_axis("year")},
+            targets={"autocovariance": {"sample": True}},
+            estimate={"free": {"variance": {}}, "weighting": "optimal"},
+        )
+    ).record
+
+
+def test_a_model_without_samples_gives_the_covariance_by_other_seeds():
+    record = white_noise("seeds")
+    found = record["parameters"]["variance"]
+    assert found["std_error"] / found["estimate"] == pytest.approx(np.sqrt(2 / PERIODS), rel=0.15)
+    assert record["j_test"]["degrees_of_freedom"] == 3
+
+
+def test_samples_give_the_errors_and_the_tests_own_distribution():
+    from scipy.stats import chi2
+
+    record = white_noise("samples")
+    found, test = record["parameters"]["variance"], record["j_test"]
+    # Estimated weights make the estimator worse than the efficient one, and J larger.
+    assert 1 < found["std_error"] / found["estimate"] / np.sqrt(2 / PERIODS) < 1.6
+    assert test["p_value"] > chi2.sf(test["statistic"], 3)
+
+
+def test_a_short_series_without_simulations_gets_a_warning_and_no_test():
+    record = white_noise("nothing")
+    assert record["j_test"] is None
+    assert "4 moments is estimated from 40 periods" in record["warnings"][0]
