@@ -3,7 +3,6 @@
 import dataclasses
 import math
 
-import jax
 import numpy as np
 
 from hmjax.commands.searching import Estimator
@@ -84,7 +83,8 @@ def repetitions(job: Job, local: Linearization, noise: Noise) -> Repetitions | N
     statistics, lags = job.targets.statistics(job.model), settings.covariance.lags
     lags = covariance.default_lags(terms.shape[1]) if lags is None else lags
     means = terms.mean(axis=1)
-    *own, pooled = np.asarray(jax.jit(jax.vmap(statistics))(np.vstack([means, means.mean(axis=0)])))
+    own = np.asarray(covariance.values_and_slopes(statistics, means)[0])
+    pooled = np.asarray(covariance.values_and_slopes(statistics, means.mean(axis=0)[None])[0])
     misses = covariance.normal_draws(weighting.covariance, len(terms), job.spec.seed)
     misses[:, sampled] = pooled - own
     matrices = np.tile(weighting.covariance, (len(terms), 1, 1))

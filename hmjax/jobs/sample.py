@@ -1,16 +1,39 @@
 """A job's observed time series, as the model's contributions to its moments, one row a period."""
 
+import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
+from jax import Array
 
 from hmjax import data
 from hmjax.errors import InputError
 from hmjax.jobs.inputs import Inputs
 from hmjax.jobs.spec import Spec
-from hmjax.model import Model
+from hmjax.model import Model, Series, Solution
+from hmjax.smm.problem import Moments
 
 MIN_SAMPLE_PERIODS = 10
+
+
+@jax.jit
+def _contributions(model: Model, sample: dict[str, Array]) -> Array:
+    return model.contributions(sample)
+
+
+@jax.jit
+def statistics_of(model: Model, means: Array) -> dict[str, Series]:
+    return model.statistics(means)
+
+
+class SampleMoments(eqx.Module):
+    """From the means of a sample's terms to the fitted targets that come from it."""
+
+    model: Model
+    moments: Moments
+
+    def __call__(self, means: Array) -> Array:
+        return self.moments(Solution(statistics_of(self.model, means)))
 
 
 def read_sample(spec: Spec, model: Model, inputs: Inputs) -> np.ndarray:
@@ -37,9 +60,7 @@ def read_sample(spec: Spec, model: Model, inputs: Inputs) -> np.ndarray:
     if len(shared) < len(whole):
         inputs.notices.append(f"sample: the years that all series share are used, {first}-{last}.")
     try:
-        terms = np.asarray(
-            jax.jit(model.contributions)({k: v.to_numpy() for k, v in shared.items()})
-        )
+        terms = np.asarray(_contributions(model, {k: v.to_numpy() for k, v in shared.items()}))
     except KeyError as error:
         raise InputError(f"The model needs [sample.{error.args[0]}]. Add it to the job.") from None
     if not np.isfinite(terms).all():

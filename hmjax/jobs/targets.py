@@ -1,15 +1,12 @@
 """A job's targets, matched to the model's series by label."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
 from hmjax import data
 from hmjax.data.source import STATISTIC_KEYS
@@ -23,7 +20,7 @@ from hmjax.jobs.inputs import (
     refuse_file_keys,
     with_default_column,
 )
-from hmjax.jobs.sample import read_sample
+from hmjax.jobs.sample import SampleMoments, read_sample, statistics_of
 from hmjax.jobs.sources import Target
 from hmjax.jobs.spec import Spec
 from hmjax.model import Domain, Model, Series, Solution
@@ -64,22 +61,21 @@ class Targets:
         return list(self.fitted["moment"])
 
     def moments(self, layout: Solution) -> Moments:
-        series = tuple(dict.fromkeys(self.fitted["series"]))
-        sizes = [layout.series[name].values.size for name in series]
-        offsets = dict(zip(series, np.cumsum([0, *sizes]), strict=False))
-        positions = self.fitted["series"].map(offsets).astype(int) + self.fitted["position"]
-        return Moments(series, positions.to_numpy(np.int64))
+        return _moments(self.fitted, layout.series)
 
-    def statistics(self, model: Model) -> Callable[[Array], Array]:
+    def statistics(self, model: Model) -> SampleMoments:
         """From the means of `terms` to the fitted targets that come from the sample."""
         rows = self.fitted[self.fitted["sample"]]
+        assert self.terms is not None
+        return SampleMoments(model, _moments(rows, statistics_of.eval_shape(model, self.terms[0])))
 
-        def pick(means: Array) -> Array:
-            series = model.statistics(means)
-            entries = zip(rows["series"], rows["position"], strict=True)
-            return jnp.stack([series[name].values.ravel()[place] for name, place in entries])
 
-        return pick
+def _moments(rows: pd.DataFrame, series: Mapping[str, Series]) -> Moments:
+    names = tuple(dict.fromkeys(rows["series"]))
+    sizes = [series[name].values.size for name in names]
+    offsets = dict(zip(names, np.cumsum([0, *sizes]), strict=False))
+    positions = rows["series"].map(offsets).astype(int) + rows["position"]
+    return Moments(names, positions.to_numpy(np.int64))
 
 
 def read_targets(spec: Spec, model: Model, layout: Solution, inputs: Inputs) -> Targets:
@@ -94,7 +90,7 @@ def read_targets(spec: Spec, model: Model, layout: Solution, inputs: Inputs) -> 
     terms, observed = None, {}
     if any(target.sample for target in spec.targets.values()):
         terms = read_sample(spec, model, inputs)
-        observed = jax.jit(model.statistics)(terms.mean(axis=0))
+        observed = statistics_of(model, terms.mean(axis=0))
 
     def rank(name: str) -> tuple[int, str]:
         return layout.order.index(spec.targets[name].series or name), name

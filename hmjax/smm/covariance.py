@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
@@ -21,6 +22,12 @@ def default_block_length(periods: int) -> int:
     return int(np.ceil(periods ** (1 / 3)))
 
 
+@eqx.filter_jit
+def values_and_slopes(statistics: Statistics, means: Array) -> tuple[Array, Array]:
+    """For each row of `means`."""
+    return jax.vmap(statistics)(means), jax.vmap(jax.jacfwd(statistics))(means)
+
+
 def newey_west(terms: np.ndarray, statistics: Statistics, lags: int) -> np.ndarray:
     """Bartlett-weighted long-run covariance of the terms' means, then the delta method.
 
@@ -32,8 +39,8 @@ def newey_west(terms: np.ndarray, statistics: Statistics, lags: int) -> np.ndarr
     for lag in range(1, lags + 1):
         cross = centred[..., lag:, :].mT @ centred[..., :-lag, :]
         long_run += (1 - lag / (lags + 1)) * (cross + cross.mT)
-    jacobian = jax.jacfwd(statistics)
-    slopes = np.asarray(jax.jit(jacobian if terms.ndim == 2 else jax.vmap(jacobian))(means))
+    slopes = values_and_slopes(statistics, means.reshape(-1, means.shape[-1]))[1]
+    slopes = np.reshape(np.asarray(slopes), (*means.shape[:-1], *slopes.shape[1:]))
     return slopes @ long_run @ slopes.mT / periods**2
 
 
@@ -47,7 +54,7 @@ def block_bootstrap(
     )
     rows = (firsts + np.arange(block_length)).reshape(draws, -1)[:, :periods] % periods
     means = np.array([terms[each].mean(axis=0) for each in rows])
-    return np.asarray(jax.jit(jax.vmap(statistics))(means))
+    return np.asarray(values_and_slopes(statistics, means)[0])
 
 
 def _standardised_eigen(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -143,13 +143,12 @@ def review(search: Search, setup: Setup) -> Task[None]:
     lowest = Lowest(search, setup)
     outcome = yield from watched(_examine(search, setup), lowest.see)
     # Among rough values, some neighbour is lower by chance.
-    margin = (1 + np.sqrt(search.loss) / search.unit) * (search.rough and not search.stalled)
+    chance = search.rough and not search.stalled and search.slopes.any()
+    margin = (1 + np.sqrt(search.loss) / search.unit) * chance + DOUBTFUL_GAIN * search.rough
     blind = setup.settings.derivatives == "exact" and np.any(search.distrusted)
-    if (
-        outcome != Outcome.running
-        and not blind
-        and lowest.lower(margin + DOUBTFUL_GAIN * search.rough)
-    ):
+    if not blind and lowest.lower(margin):
+        if search.negligible(setup).any():  # such slopes cannot tell how far the jump is
+            search.tested_at = np.full_like(search.point, np.nan)
         settle(search, setup, lowest.evaluation)
         search.radius, search.accepted, search.curved = FIRST_RADIUS, True, False
         yield from refresh_slopes(search, setup)

@@ -16,7 +16,8 @@ from hmjax.smm.tasks import Task
 LOCAL_GAP = 0.03  # of a value's whole movement: the gaps of the line's pieces, added as sizes
 NET_GAP = 0.002  # and added with their signs, in which a steady bias shows
 GLANCE_GAP = 0.4  # enough for a search to set out with
-TRAPEZOID_GAP = 0.01
+TRAPEZOID_GAP = 0.003
+SURE = (0.1, 0.4)  # shares of the gap allowed on the first few nodes, which may agree by chance
 FIRST_GAP = 0.3  # a gap must stay below this, halved for every two divisions
 MOST_DIVISIONS = 16
 ROUNDING = 1e-9  # of a value: what its solver may leave
@@ -46,7 +47,7 @@ def verdict(site: Site, *, autodiff: bool, quick: bool = False) -> Task[Verdict]
     """
     failing = np.isfinite(site.centre.values)
     if autodiff:
-        if quick and (yield from _passes_at_once(site)):
+        if quick and not site.simulated and (yield from _passes_at_once(site)):
             return Verdict(np.zeros_like(failing), False)
         failing = yield from _departures(site, _autodiff_nodes)
         if not failing.any():
@@ -112,7 +113,7 @@ def _line(
 
 
 def _passes_at_once(site: Site) -> Task[bool]:
-    line = site.at(_direction(site) / 2) - site.centre.point
+    line = site.at(_direction(site) / 4) - site.centre.point
     found = yield from _autodiff_nodes(site, line, [site.centre.point, site.centre.point + line])
     if not found:
         return False
@@ -167,7 +168,8 @@ def _departures(
         if site.simulated:  # noise grows as the line is divided, and there is no use in going on
             hopeless |= failing & (local > last)
             last = local
-        undecided = failing & ~hopeless & np.isfinite(local)
+        lucky = division < len(SURE) and divisions > 1 and local > SURE[division] * local_gap
+        undecided = (failing | lucky) & defined & ~hopeless & np.isfinite(local)
         if division == divisions or not undecided.any():
             break
         widest = np.abs(gaps[..., undecided]).sum(axis=1) / movement[undecided]
