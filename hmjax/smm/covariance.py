@@ -1,6 +1,7 @@
 """The sampling covariance of moments, and the weights made from it."""
 
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -23,7 +24,7 @@ def default_block_length(periods: int) -> int:
 
 
 @eqx.filter_jit
-def values_and_slopes(statistics: Statistics, means: Array) -> tuple[Array, Array]:
+def values_and_slopes(statistics: Statistics, means: Any) -> tuple[Array, Array]:
     """For each row of `means`."""
     return jax.vmap(statistics)(means), jax.vmap(jax.jacfwd(statistics))(means)
 
@@ -39,8 +40,8 @@ def newey_west(terms: np.ndarray, statistics: Statistics, lags: int) -> np.ndarr
     for lag in range(1, lags + 1):
         cross = centred[..., lag:, :].mT @ centred[..., :-lag, :]
         long_run += (1 - lag / (lags + 1)) * (cross + cross.mT)
-    slopes = values_and_slopes(statistics, means.reshape(-1, means.shape[-1]))[1]
-    slopes = np.reshape(np.asarray(slopes), (*means.shape[:-1], *slopes.shape[1:]))
+    found = values_and_slopes(statistics, means.reshape(-1, means.shape[-1]))[1]
+    slopes = np.asarray(found).reshape(*means.shape[:-1], *found.shape[1:])
     return slopes @ long_run @ slopes.mT / periods**2
 
 

@@ -26,7 +26,8 @@ def measure_reach(search: Search, setup: Setup, errors: float | None = None) -> 
 
 def _shift(search: Search, setup: Setup, place: int, step: float, both: bool) -> Task[float]:
     """In standard errors, on the side that moves more; inf if neither has a solution."""
-    centre, lengths = search.here, []
+    centre = search.here
+    lengths: list[float] = []
     for move in (step, -step):
         point = centre.point + move * (np.arange(len(centre.point)) == place)
         point = np.clip(point, search.lower, search.upper)

@@ -20,6 +20,8 @@ TRAPEZOID_GAP = 0.003
 SURE = (0.1, 0.4)  # shares of the gap allowed on the first few nodes, which may agree by chance
 FIRST_GAP = 0.3  # a gap must stay below this, halved for every two divisions
 MOST_DIVISIONS = 16
+SIMULATED_LENGTH, SIMULATED_DIVISIONS = 3.0, 4
+REVERSAL = 0.15  # of a value's movement: slopes that turn back by so much, three times, are erratic
 ROUNDING = 1e-9  # of a value: what its solver may leave
 PIECES = 8  # of the long line on which noisy values are judged
 AVERAGE_GAP = 0.05
@@ -150,6 +152,9 @@ def _departures(
 ) -> Task[np.ndarray]:
     """The values whose change the slopes of these nodes do not explain."""
     defined = np.isfinite(site.centre.values)
+    glancing = divisions == 1
+    if site.simulated and not glancing:  # long enough for many people to change places
+        site, divisions = site.scaled(SIMULATED_LENGTH), SIMULATED_DIVISIONS
     laid = yield from _line(site, nodes, 1.0, 3)
     if laid is None:  # nothing nearby solves, so nothing speaks against the slopes
         return np.zeros_like(defined)
@@ -168,7 +173,7 @@ def _departures(
         if site.simulated:  # noise grows as the line is divided, and there is no use in going on
             hopeless |= failing & (local > last)
             last = local
-        lucky = division < len(SURE) and divisions > 1 and local > SURE[division] * local_gap
+        lucky = division < len(SURE) and not glancing and local > SURE[division] * local_gap
         undecided = (failing | lucky) & defined & ~hopeless & np.isfinite(local)
         if division == divisions or not undecided.any():
             break
@@ -182,7 +187,19 @@ def _departures(
             _Panel(old.start, old.span / 2, [old.nodes[0], new[0], old.nodes[1]]),
             _Panel(old.start + old.span / 2, old.span / 2, [old.nodes[1], new[1], old.nodes[2]]),
         ]
-    return failing | hopeless
+    return failing | hopeless | (defined & _erratic(panels, movement + rounding / local_gap))
+
+
+def _erratic(panels: list[_Panel], movement: np.ndarray) -> np.ndarray:
+    """Division can resolve even a quantile's kinks, if they are few. Its slopes still zigzag."""
+    nodes = [panels[0].nodes[0], *(node for panel in panels for node in panel.nodes[1:])]
+    with np.errstate(invalid="ignore"):
+        turns = np.diff([node.slopes for node in nodes], axis=0)
+    signs = [
+        np.sign(own[np.abs(own) > REVERSAL * size])
+        for own, size in zip(turns.T, movement, strict=True)
+    ]
+    return np.array([np.count_nonzero(np.diff(each)) >= 3 for each in signs], bool)
 
 
 def _right_on_average(site: Site, rows: np.ndarray) -> Task[bool]:
