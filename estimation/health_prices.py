@@ -1,4 +1,4 @@
-"""Feldman and Pretnar (2023) beside hmjax: their Tables 2 and 3, and the built-in estimation.
+"""The two health-prices jobs side by side: estimates, fit, decomposition and welfare.
 
 Run from the repository's root:  python estimation/health_prices.py
 """
@@ -6,49 +6,20 @@ Run from the repository's root:  python estimation/health_prices.py
 from importlib.resources import files
 from pathlib import Path
 
-import numpy as np
+import jax
 import pandas as pd
 
 import hmjax
 
-PAPER_JOB = Path(__file__).parent.parent / "configs" / "health_prices_2023.toml"
-
-# As printed, by row of the paper's tables.
-TABLE_2_COLUMNS = ["price_growth", "life_years_lost", "health_share_change", "wapr_growth"]
-TABLE_2 = {
-    2: (2.12, 0.00, 0.19, -0.45),
-    3: (0.70, 0.02, 0.08, -0.45),
-    4: (0.09, 3.42, -0.06, -0.43),
-    5: (1.01, 3.42, -0.02, -0.43),
-    6: (0.91, 24.98, 0.09, -0.06),
-    7: (1.01, 3.42, -0.02, -0.43),
-    8: (2.12, 0.00, 0.19, -0.45),
-    9: (1.97, 21.27, 0.34, -0.12),
-    10: (2.20, 0.08, 0.17, -0.63),
-    11: (2.10, 2.27, 0.23, -0.42),
-    12: (1.94, 25.73, 0.36, 0.01),
-    13: (1.97, 25.75, 0.35, -0.30),
-}
-TABLE_3_COLUMNS = [f"gdp_growth_{year}" for year in range(1960, 2041, 20)]
-TABLE_3 = {
-    2: (0.028, 0.040, 0.026, 0.018, 0.008),
-    3: (0.028, 0.040, 0.026, 0.016, -0.010),
-    4: (0.020, 0.030, 0.019, 0.013, 0.012),
-    5: (0.020, 0.030, 0.019, 0.013, 0.012),
-    6: (0.016, 0.023, 0.010, 0.008, 0.008),
-    7: (0.020, 0.030, 0.019, 0.013, 0.012),
-    8: (0.028, 0.040, 0.026, 0.018, 0.008),
-    9: (0.024, 0.033, 0.018, 0.014, 0.011),
-    10: (0.027, 0.025, 0.018, 0.011, -0.014),
-    11: (0.028, 0.039, 0.025, 0.018, 0.009),
-    12: (0.024, 0.031, 0.016, 0.013, 0.010),
-    13: (0.023, 0.015, 0.009, 0.006, 0.003),
-}
+PLAIN, INSURED = "health-prices", "health-prices-medicare"
+CONFIGS = Path(__file__).parent.parent / "configs"
+FIRST, LAST = 1960, 2015
+LONG_HORIZON = 36  # periods: the cohort of 2050 then lives out its life
 
 # From 1960 to 2015: whether a series' growth or its change is reported, and the paper's model's.
 TRENDS = {
     "relative_price": ("growth", 2.12),
-    "life_expectancy": ("change", np.nan),
+    "life_expectancy": ("change", None),
     "health_share": ("change", 0.19),
     "wapr": ("growth", -0.45),
     "health_labor_share": ("change", 0.167),
@@ -56,60 +27,82 @@ TRENDS = {
     "spending_young_old": ("growth", -0.62),
     "spending_young_middle": ("growth", -0.09),
 }
+DATA_IN_THE_PAPER = {"spending_young_old": -0.90, "spending_young_middle": -0.44}
+LEVELS = ("life_expectancy", "interest_rate", "covered_share", "health_labor_share", "health_tax")
+POLICIES = ["no public cover", "pension tax of 1960"]
 
 
-def beside_paper(
-    scenarios: pd.DataFrame, printed: dict[int, tuple], columns: list[str]
-) -> pd.DataFrame:
-    paper = pd.DataFrame.from_dict(printed, orient="index", columns=columns)
-    both = pd.concat({"paper": paper, "hmjax": scenarios.set_index("row")[columns]}, axis=1)
-    return both.swaplevel(axis=1)[columns]
+def read_data() -> pd.DataFrame:
+    folder = files("hmjax.models.health_prices") / "data"
+    with (folder / "targets.csv").open() as targets, (folder / "insurance.csv").open() as insurance:
+        return pd.read_csv(targets, index_col="year").join(pd.read_csv(insurance, index_col="year"))
 
 
 def trends(paths: pd.DataFrame) -> pd.Series:
-    first, last = (paths.set_index("year").reindex(columns=TRENDS).loc[t] for t in (1960, 2015))
+    first, last = (paths.reindex(columns=TRENDS).loc[year] for year in (FIRST, LAST))
     is_growth = [kind == "growth" for kind, _ in TRENDS.values()]
     return (last - first) / first.where(is_growth, 1.0)
 
 
 def show(title: str, table: pd.DataFrame) -> None:
-    print(f"\n{title}\n{table.to_string(float_format='{:.4f}'.format, na_rep='')}", flush=True)
+    print(f"\n{title}\n{table.to_string(float_format='{:.5g}'.format, na_rep='')}", flush=True)
+
+
+def show_fit(estimates: dict[str, hmjax.Result]) -> None:
+    paths = {"data": read_data()}
+    for name, estimate in estimates.items():
+        show(f"{name}: a loss of {estimate.record['loss']:.3f}", estimate.tables["estimates"])
+        fit = estimate.tables["fit"].set_index("moment")
+        by_series = fit["loss"].groupby(lambda moment: moment.partition("[")[0], sort=False)
+        show("The loss by series", by_series.agg(["sum", "idxmax", "max"]))
+        paths[name] = estimate.tables["paths"].set_index("year").loc[FIRST:LAST]
+
+    calibrated = {
+        name: hmjax.solve(CONFIGS / f"{name}.toml").tables["paths"].set_index("year")
+        for name in ("health_prices_2023", "health_prices_2023_blind")
+    }
+    table = pd.DataFrame({name: trends(each) for name, each in (paths | calibrated).items()})
+    table["data"] = table["data"].fillna(DATA_IN_THE_PAPER)
+    table["paper"] = [printed for _, printed in TRENDS.values()]
+    show(f"Growth or change from {FIRST} to {LAST}", table)
+    for series in LEVELS:
+        by_year = {name: each[series] for name, each in paths.items() if series in each}
+        show(series, pd.DataFrame(by_year).loc[[FIRST, 1970, 1990, LAST]])
+    growth = pd.DataFrame({name: each["gdp_growth"] for name, each in paths.items()})
+    show("GDP growth a year", growth.agg(["mean"]))
+
+    curvature = hmjax.estimate(hmjax.load(PLAIN, set={"gamma": 2.0}))
+    print(f"\n{PLAIN} with gamma held at 2: a loss of {curvature.record['loss']:.2f}")
+
+
+def show_causes(name: str, estimate: hmjax.Result) -> None:
+    result = hmjax.counterfactuals(hmjax.load(name, from_run=estimate))
+    show(f"{name}: Shapley decomposition", result.tables["shapley"])
+    if name == INSURED:
+        scenarios = result.tables["counterfactuals"].set_index("scenario")
+        shown = [each + end for each in result.record["outcomes"] for end in ("", "_std_error")]
+        show("Scenarios", scenarios.loc[["baseline", *POLICIES], shown].T)
+
+
+def show_welfare_over_a_long_horizon(estimate: hmjax.Result) -> None:
+    job = hmjax.load(INSURED, from_run=estimate, set={"horizon": LONG_HORIZON})
+    solve = jax.jit(lambda parameters: job.model.solve(parameters))
+    chosen = [each for each in job.model.scenarios() if each.name in ("baseline", *POLICIES)]
+    solutions = {each.name: solve(each.change(job.parameters)) for each in chosen}
+    for solution in solutions.values():
+        if failure := solution.failure():
+            raise hmjax.SolveError(failure)
+    outcomes = {k: job.model.outcomes(solutions[k], solutions["baseline"]) for k in POLICIES}
+    table = pd.DataFrame(outcomes).astype(float).filter(like="consumption", axis=0)
+    show(f"Scenarios over {LONG_HORIZON} periods", table)
 
 
 def main() -> None:
-    paper = hmjax.counterfactuals(PAPER_JOB)
-    for title, printed, columns in (
-        ("Table 2", TABLE_2, TABLE_2_COLUMNS),
-        ("Table 3", TABLE_3, TABLE_3_COLUMNS),
-    ):
-        show(title, beside_paper(paper.tables["counterfactuals"], printed, columns))
-
-    estimate = hmjax.estimate("health-prices")
-    show(f"Estimates, with a loss of {estimate.record['loss']:.3f}", estimate.tables["estimates"])
-
-    with (files("hmjax.models.health_prices") / "data" / "targets.csv").open() as file:
-        data = pd.read_csv(file)
-    paths = {
-        "data": data,
-        "estimated": estimate.tables["paths"],
-        "paper's calibration": paper.tables["paths"],
-    }
-    table = pd.DataFrame({name: trends(each) for name, each in paths.items()})
-    table["paper"] = [printed for _, printed in TRENDS.values()]
-    show("Growth or change from 1960 to 2015", table)
-    for name in ("life_expectancy", "health_share", "gdp_growth", "interest_rate"):
-        by_year = {source: each.set_index("year").get(name) for source, each in paths.items()}
-        show(name, pd.DataFrame(by_year).loc[[1960, 1980, 2000, 2015]].astype(float))
-
-    estimated = hmjax.counterfactuals("health-prices")  # whose defaults are the estimates
-    show(
-        "Scenarios at the estimates", estimated.tables["counterfactuals"][["row", *TABLE_2_COLUMNS]]
-    )
-    for title, result in (("the estimates", estimated), ("the paper's calibration", paper)):
-        shares = result.tables["shapley"].pivot_table(
-            "contribution", "factor", "outcome", sort=False
-        )
-        show(f"Shapley decomposition at {title}", shares)
+    estimates = {name: hmjax.estimate(name) for name in (PLAIN, INSURED)}
+    show_fit(estimates)
+    for name, estimate in estimates.items():
+        show_causes(name, estimate)
+    show_welfare_over_a_long_horizon(estimates[INSURED])
 
 
 if __name__ == "__main__":

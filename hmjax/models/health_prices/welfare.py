@@ -64,16 +64,18 @@ def cohort_lives(p: MedicareParameters, records: Record) -> Lives:
     return Lives(log_consumption, alive, weights / jnp.sum(weights), preferences)
 
 
-def utilities(lives: Lives, preferences: Preferences) -> tuple[Array, Array]:
-    """By cohort, the two parts of lifetime utility at 20: from being alive, and from consuming."""
-    gamma, chi, xi, beta = preferences
-    discounted = beta ** AGES.astype(float) * lives.alive
-    felicity = xi * jnp.exp((1 - gamma) * lives.log_consumption) / (1 - gamma)
-    return chi * jnp.sum(discounted, axis=1), jnp.sum(discounted * felicity, axis=1)
+def _felicity(lives: Lives) -> Array:
+    """By cohort and age, utility from consumption."""
+    gamma, _, xi, _ = lives.preferences
+    return xi * jnp.exp((1 - gamma) * lives.log_consumption) / (1 - gamma)
+
+
+def _at_20(flows: Array, preferences: Preferences) -> Array:
+    return jnp.sum(flows * preferences.beta ** AGES.astype(float), axis=1)
 
 
 def welfare_series(lives: Lives, cohort: Axis) -> dict[str, Series]:
-    utility = jnp.add(*utilities(lives, lives.preferences))
+    utility = _at_20(lives.alive * (lives.preferences.chi + _felicity(lives)), lives.preferences)
     return {
         "lifetime_utility": Series(
             utility, cohort, title="Realised lifetime utility", unit="utility at 20"
@@ -92,10 +94,13 @@ def consumption_equivalents(lives: Lives, baseline: Lives) -> tuple[Array, Array
     judged by the baseline's preferences and weights. Utility from consumption is bounded, so
     no change may be enough: the result is then NaN.
     """
-    preferences = baseline.preferences
-    living, consuming = utilities(baseline, preferences)
-    new_living, new_consuming = utilities(lives, preferences)
-    gain = (new_living - living) + (new_consuming - consuming)
+    preferences, felicity = baseline.preferences, _felicity(baseline)
+    # From differences, so that the baseline's own gain is 0 and not a rounding error.
+    log_rise = lives.log_consumption - baseline.log_consumption
+    richer = lives.alive * felicity * jnp.expm1((1 - preferences.gamma) * log_rise)
+    longer = (lives.alive - baseline.alive) * (preferences.chi + felicity)
+    gain = _at_20(richer + longer, preferences)
+    consuming = _at_20(baseline.alive * felicity, preferences)
 
     def rise(share: Array) -> Array:
         exists = share > -1
