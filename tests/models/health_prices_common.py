@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 
+from benchmarks import health_prices_baseline
 from tests.conftest import REFERENCE
 
 
@@ -21,6 +22,19 @@ def solver(job):
         return compiled(job.parameters.replace(**changes), guess)
 
     return at
+
+
+def assert_paths_match(solution, name):
+    assert solution.failure() is None
+    assert solution.warnings() == []
+    for series, expected in reference(name).items():
+        assert_allclose(solution[series], expected, rtol=1e-7, err_msg=series)
+
+
+def assert_the_papers_algorithm_agrees(p, solution):
+    assert solution.failure() is None
+    for name, path in health_prices_baseline.transition(p, 3000, 1e-7).items():
+        assert_allclose(solution[name], path, rtol=1e-5, err_msg=name)
 
 
 def assert_goods_market_clears(p, solution):

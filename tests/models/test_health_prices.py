@@ -11,11 +11,12 @@ from numpy.testing import assert_allclose
 from scipy.stats import qmc
 
 import hmjax
-from benchmarks import health_prices_baseline
 from tests.conftest import ROOT
 from tests.models.health_prices_common import (
     assert_goods_market_clears,
+    assert_paths_match,
     assert_scenarios_match,
+    assert_the_papers_algorithm_agrees,
     reference,
     solver,
 )
@@ -54,20 +55,12 @@ def fitted(solution):
 
 
 def test_paths_match_the_reference(solve):
-    solution = solve()
-    assert solution.failure() is None
-    assert solution.warnings() == []
-    for name, expected in reference("estimate_paths").items():
-        assert_allclose(solution[name], expected, rtol=1e-7, err_msg=name)
+    assert_paths_match(solve(), "estimate_paths")
 
 
 @pytest.mark.parametrize("case", FAR)
 def test_far_paths_match_the_papers_algorithm_on_a_fine_grid(job, solve, case):
-    solution = solve(**FAR[case])
-    assert solution.failure() is None
-    expected = health_prices_baseline.transition(job.parameters.replace(**FAR[case]), 3000, 1e-7)
-    for name, path in expected.items():
-        assert_allclose(solution[name], path, rtol=1e-5, err_msg=name)
+    assert_the_papers_algorithm_agrees(job.parameters.replace(**FAR[case]), solve(**FAR[case]))
 
 
 def test_the_borrowing_limit_binds_at_many_ages(solve):

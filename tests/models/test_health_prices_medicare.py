@@ -9,8 +9,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hmjax
-from benchmarks import health_prices_baseline
-from tests.models.health_prices_common import assert_goods_market_clears, reference, solver
+from tests.models.health_prices_common import (
+    assert_goods_market_clears,
+    assert_paths_match,
+    assert_the_papers_algorithm_agrees,
+    solver,
+)
 from tests.models.health_prices_direct import best_plan
 
 NAME = "health-prices-medicare"
@@ -48,27 +52,18 @@ def scenario(job, name):
 
 
 def test_paths_match_the_reference(solve):
-    solution = solve()
-    assert solution.failure() is None
-    assert solution.warnings() == []
-    for name, expected in reference("medicare_paths").items():
-        assert_allclose(solution[name], expected, rtol=1e-7, err_msg=name)
+    assert_paths_match(solve(), "medicare_paths")
 
 
 @pytest.mark.parametrize("case", FAR)
 def test_far_paths_match_the_papers_algorithm_on_a_fine_grid(job, solve, case):
-    solution = solve(**FAR[case])
-    assert solution.failure() is None
-    expected = health_prices_baseline.transition(job.parameters.replace(**FAR[case]), 3000, 1e-7)
-    for name, path in expected.items():
-        assert_allclose(solution[name], path, rtol=1e-5, err_msg=name)
+    assert_the_papers_algorithm_agrees(job.parameters.replace(**FAR[case]), solve(**FAR[case]))
 
 
 def test_without_cover_and_with_a_constant_tax_it_is_the_plain_model(solve):
     plain = vars(hmjax.load("health-prices").parameters).copy()
     solution = solve(cover=0.0, pension_tax=plain.pop("tau"), **plain)
-    for name, expected in reference("estimate_paths").items():
-        assert_allclose(solution[name], expected, rtol=1e-7, err_msg=name)
+    assert_paths_match(solution, "estimate_paths")
 
 
 @pytest.mark.parametrize("changes", [{}, *FAR.values()])

@@ -1,5 +1,6 @@
 """The model of Feldman and Pretnar (2023), as the estimator sees it."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 import jax.numpy as jnp
@@ -24,6 +25,7 @@ class HealthPrices(Model):
     title = "Health prices, longevity and ageing in the United States"
     charts: ClassVar[tuple[Chart, ...]] = CHARTS
     own_notes: ClassVar[tuple[str, ...]] = (COST_OF_FIT,)
+    paper_values: ClassVar[Mapping[str, float]] = {"capital_output[2050]": 3.0}
     batch_size = 8
 
     entrants: Literal["observed", "constant"] = option(
