@@ -20,6 +20,7 @@ from hmjax.smm.tasks import Evaluation, Task
 Result = TypeVar("Result")
 REVERSE_BEYOND = 16  # parameters: with more, one pass back is cheaper than a gradient forward
 NAMES_SHOWN = 6
+INSIDE = 1e-12  # of the way from an excluded end to the start
 
 
 def modes(job: Job, *preferred: str) -> tuple[str, ...]:
@@ -92,8 +93,19 @@ class Estimator(NamedTuple):
 
     def start(self, values: np.ndarray) -> Search:
         box = self.problem.box
-        point, lower, upper = map(box.coordinates, (values, box.lower, box.upper))
-        lower, upper = np.minimum(lower, point), np.maximum(upper, point)
+        # An end that the domain excludes cannot be met, so the search's bound lies just inside.
+        domain, starts = self.problem.domain, dict(zip(*self.job.free[:2], strict=True))
+        origin = np.array(
+            [starts.get(*pair) for pair in zip(self.problem.free, values, strict=True)]
+        )
+        ends = []
+        for bound, excluded in ((box.lower, domain.above), (box.upper, domain.below)):
+            shifted = (bound == excluded) & np.isfinite(bound) & ~(box.log & (bound == 0))
+            end = np.where(shifted, bound, 0.0)
+            inside = end + INSIDE * np.copysign(np.abs(origin - end) + np.abs(end), origin - end)
+            ends.append(box.coordinates(np.where(shifted, inside, bound)))
+        point = box.coordinates(values)
+        lower, upper = np.minimum(ends[0], point), np.maximum(ends[1], point)
         return Search.starting(self.setup, point, lower, upper, self.problem.targets)
 
     def values(self, search: Search) -> np.ndarray:
@@ -117,8 +129,10 @@ class Estimator(NamedTuple):
         stretch, known = box.stretch(values), np.nan_to_num(search.reach, posinf=0)
         sizes = np.maximum(search.sizes(self.setup), known)
         sizes = np.where(sizes > 0, sizes, 1.0) * stretch
-        whitener, at_bound = self.setup.whitener, box.at_bound(values)
-        return Linearization(jacobian / stretch, whitener, covariance, sizes, search.unit, at_bound)
+        at_bound = (search.point <= search.lower) | (search.point >= search.upper)
+        return Linearization(
+            jacobian / stretch, self.setup.whitener, covariance, sizes, search.unit, at_bound
+        )
 
 
 def some(names: list[str]) -> str:

@@ -41,9 +41,6 @@ class Box(NamedTuple):
         """The derivative of each natural value in its coordinate."""
         return np.where(self.log, values, 1.0)
 
-    def at_bound(self, values: np.ndarray) -> np.ndarray:
-        return (values <= self.lower) | (values >= self.upper)
-
 
 def domain_of(parameters: Parameters, labels: Sequence[str]) -> Domain:
     declared = declarations(parameters)

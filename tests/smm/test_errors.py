@@ -81,6 +81,16 @@ def test_no_interval_leaves_its_domain():
     np.testing.assert_allclose([table["upper"][0], table["lower"][1]], [0.246, 0.754], atol=1e-3)
 
 
+def test_an_estimate_beyond_an_excluded_end_is_on_its_bound():
+    targets = {"x": {"value": -0.3, "std_error": 0.1}, "y": {"value": 0.7, "std_error": 0.1}}
+    free = {"open_end": {}, "closed_end": {}}
+    table = hmjax.estimate(hmjax.load(Shares, targets=targets, estimate={"free": free})).tables[
+        "estimates"
+    ]
+    assert list(table["at_bound"]) == [True, False]
+    assert 0 < table["estimate"][0] < 1e-9
+
+
 PERIODS, LAGS = 40, hmjax.Axis("lag", range(4))
 
 

@@ -119,6 +119,7 @@ class HealthRBC(Model):
             details=Functions(policy, value),
             # A narrowed region has other nodes than the one that the next search tries first.
             guess=jnp.where(iteration.narrowings > 0, 0, iteration.curvature),
+            samples=products.swapaxes(0, 1),
         )
 
     def scenarios(self) -> tuple[Scenario, ...]:
