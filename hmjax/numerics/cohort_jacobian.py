@@ -16,7 +16,9 @@ from jax import Array, lax
 from jaxtyping import Float
 from scipy.interpolate import CubicSpline
 
-from hmjax.numerics.cohorts import Economy, Prices, Totals, Unknowns, invert, years_lived
+from hmjax.numerics.cohorts import Choices, Economy, Prices, Totals, Unknowns, years_lived
+
+Reactions = Float[Array, "choices groups births prices*knots"]
 
 
 class Spacing(NamedTuple):
@@ -27,13 +29,20 @@ class Spacing(NamedTuple):
 
 
 class InverseJacobian(NamedTuple):
-    """The identity plus a correction of low rank, by Woodbury's formula."""
+    """The identity plus a correction of low rank, by Woodbury's formula; and how plans follow."""
 
     projection: Float[Array, "knots years"]
-    correction: Float[Array, "prices*knots prices*years"]
+    coarse_inverse: Float[Array, "prices*knots prices*knots"]
+    implied: Float[Array, "prices*knots prices years"]
+    reactions: Reactions
 
     def __call__(self, miss: Prices) -> Prices:
-        return miss + ((miss @ self.projection.T).ravel() @ self.correction).reshape(miss.shape)
+        weights = (miss @ self.projection.T).ravel() @ self.coarse_inverse
+        return miss + jnp.tensordot(weights, self.implied, 1)
+
+    def replanning(self, move: Prices) -> Choices:
+        """The change in every cohort's choices that this move in prices should bring."""
+        return self.reactions @ (move @ self.projection.T).ravel()
 
 
 def splines(size: int, spacing: int) -> tuple[np.ndarray, Float[np.ndarray, "size knots"]]:
@@ -50,60 +59,75 @@ def inverse_jacobian(
     _, smooth = splines(years, spacing.years)
     rank = count * smooth.shape[1]
     price_changes = np.kron(np.eye(count), smooth.T).reshape(rank, count, years)
-    total_changes = _totals_at_knots(economy, unknowns, spacing).reshape(rank, len(totals), -1)
+    at_knots, reactions = _cohort_responses(economy, unknowns, spacing)
+    total_changes = at_knots.reshape(rank, len(totals), -1) @ smooth.T
 
     def implied_change(*changes: Array) -> Array:
         return jax.jvp(economy.implied_prices, (totals, unknowns.prices), changes)[1]
 
-    implied = jax.vmap(implied_change)(total_changes @ smooth.T, jnp.asarray(price_changes))
+    # Without the barrier each use of these changes works them out anew, and far more slowly.
+    implied = lax.optimization_barrier(
+        jax.vmap(implied_change)(total_changes, jnp.asarray(price_changes))
+    )
     projection = np.linalg.pinv(smooth)
     coarse = jnp.eye(rank) - (implied @ projection.T).reshape(rank, rank)
-    return InverseJacobian(jnp.asarray(projection), invert(coarse) @ implied.reshape(rank, -1))
+    return InverseJacobian(jnp.asarray(projection), jnp.linalg.inv(coarse), implied, reactions)
 
 
-def _totals_at_knots(
+def _cohort_responses(
     economy: Economy, unknowns: Unknowns, spacing: Spacing
-) -> Float[Array, "prices knots totals knots"]:
-    """How the totals in the knots' years answer each smooth change in each price."""
+) -> tuple[Float[Array, "prices knots totals knots"], Reactions]:
+    """How the totals in the knots' years, and all choices, answer each smooth change in a price."""
     years, ages = unknowns.prices.shape[1], unknowns.ages
     knots, smooth = splines(years, spacing.years)
     _, over_life = splines(ages, spacing.years)
     sample, between_births = splines(years + ages - 1, spacing.births)
     lived = years_lived(years, ages)
+    # The weights that add up the living are smooth in age, so a few ages can stand for all.
+    nodes, between_ages = splines(ages, math.ceil(spacing.years / 2))
 
-    def jacobian(choices: Array, prices: Array, cohort: Any) -> Array:
-        return _cohort_jacobian(economy, choices, prices, cohort, over_life)
+    def jacobian(choices: Array, prices: Array, cohort: Any) -> tuple[Array, Array]:
+        return _cohort_jacobian(economy, choices, prices, cohort, over_life, between_ages)
 
     every_group = jax.vmap(jax.vmap(jacobian, in_axes=-1), in_axes=(-2, None, -2))
-    sampled = every_group(
+    by_group, reactions = every_group(
         unknowns.choices[..., sample],
         unknowns.prices[:, lived[:, sample]],
         jax.tree.map(lambda leaf: leaf[..., sample], economy.cohorts),
-    ).sum(0)
+    )
+    sampled = sum(by_group[1:], by_group[0])
 
-    birth = knots[:, None] + np.arange(ages)[::-1]  # of those alive at each knot, by age
+    birth = knots[:, None] + (ages - 1 - nodes)  # of those alive at each knot, by age
     alive = jnp.einsum(
         "yab,bajn->yajn", between_births[birth], sampled.reshape(*sampled.shape[:3], -1)
     )
     # Each smooth path as each cohort sees it. The barrier keeps the compiler from unfolding it.
     seen = np.einsum("ja,abk->bjk", np.linalg.pinv(over_life), smooth[lived])
-    seen = lax.optimization_barrier(jnp.asarray(seen))[birth]
-    at_knots = jnp.einsum("yajn,yajk->ynk", alive, seen)
-    return at_knots.reshape(len(knots), *sampled.shape[3:], len(knots)).transpose(1, 3, 2, 0)
+    seen = lax.optimization_barrier(jnp.asarray(seen))
+    at_knots = jnp.einsum("yajn,yajk->ynk", alive, seen[birth])
+    at_knots = at_knots.reshape(len(knots), *sampled.shape[3:], len(knots)).transpose(1, 3, 2, 0)
+    reactions = jnp.einsum("bs,gscjp,bjk->cgbpk", between_births, reactions, seen)
+    return at_knots, reactions.reshape(*unknowns.choices.shape, -1)
 
 
 def _cohort_jacobian(
-    economy: Economy, choices: Array, prices: Array, cohort: Any, over_life: np.ndarray
-) -> Float[Array, "ages knots prices totals"]:
-    """How an optimal cohort's contributions answer each smooth change in each price."""
+    economy: Economy,
+    choices: Array,
+    prices: Array,
+    cohort: Any,
+    over_life: np.ndarray,
+    between_ages: np.ndarray,
+) -> tuple[Float[Array, "nodes knots prices totals"], Float[Array, "choices knots prices"]]:
+    """How an optimal cohort's contributions and choices answer each smooth change in each price."""
     own, shape = len(choices), (over_life.shape[1], len(prices))
 
     def life(change: Array) -> tuple[Array, Array]:
         moved = prices + (over_life @ change[own:].reshape(shape)).T
         conditions, contributions = economy.life(choices + change[:own], moved, cohort)
-        return conditions, jnp.stack(contributions, axis=1)
+        return conditions, jnp.stack([each @ between_ages for each in contributions], axis=1)
 
     conditions, contributions = jax.jacfwd(life)(jnp.zeros(own + math.prod(shape)))
-    reaction = invert(conditions[:, :own]) @ conditions[:, own:]
-    optimal = contributions[..., own:] - contributions[..., :own] @ reaction
-    return optimal.swapaxes(1, 2).reshape(len(optimal), *shape, -1)
+    reaction = -jnp.linalg.solve(conditions[:, :own], conditions[:, own:])
+    induced = (contributions[..., each, None] * reaction[each] for each in range(own))
+    optimal = sum(induced, contributions[..., own:])
+    return optimal.swapaxes(1, 2).reshape(len(optimal), *shape, -1), reaction.reshape(own, *shape)

@@ -14,21 +14,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
 from jaxtyping import Float
 
 Prices = Float[Array, "prices years"]
 Choices = Float[Array, "choices groups births"]
 Totals = Float[Array, "totals years"]
-Contributions = Float[Array, "ages totals groups births"]
+Contributions = Sequence[Float[Array, "ages groups births"]]  # one for each total
 
 LONGEST_STEP = 0.7  # in a choice
 LAST_STEP = 1e-7  # leaves an error of about its square
 MOST_PASSES = 25
-
-# One member of a batch at a time. A large batch of factorisations is split over the CPU's threads,
-# and waits for ever if other devices hold them all.
-invert = sequential_vmap(lambda matrices: jnp.linalg.inv(matrices))
 
 
 class Economy(eqx.Module):
@@ -92,9 +87,10 @@ def add_up(contributions: Contributions) -> Totals:
     return by_year(_pool_groups(contributions)).sum(0)
 
 
-def _pool_groups(values: Float[Array, "... groups births"]) -> Float[Array, "... births"]:
-    # Adding slices is faster on a CPU than reducing a short axis.
-    return sum((values[..., group, :] for group in range(1, values.shape[-2])), values[..., 0, :])
+def _pool_groups(contributions: Contributions) -> Float[Array, "ages totals births"]:
+    # Adding slices is faster on a CPU than reducing a short axis, and stacking first is slow.
+    groups = range(1, contributions[0].shape[1])
+    return jnp.stack([sum((each[:, g] for g in groups), each[:, 0]) for each in contributions], 1)
 
 
 def for_each_cohort(function: Callable[..., Any], unknowns: Unknowns, cohorts: Any) -> Any:
@@ -106,15 +102,13 @@ def for_each_cohort(function: Callable[..., Any], unknowns: Unknowns, cohorts: A
 
 
 def lives(economy: Economy, unknowns: Unknowns) -> tuple[Choices, Contributions]:
-    conditions, contributions = for_each_cohort(economy.life, unknowns, economy.cohorts)
-    return conditions, jnp.stack(contributions, axis=1)
+    return for_each_cohort(economy.life, unknowns, economy.cohorts)
 
 
 def residuals(economy: Economy, unknowns: Unknowns) -> Unknowns:
     """Every equation of the equilibrium."""
-    conditions, contributions = for_each_cohort(economy.life, unknowns, economy.cohorts)
-    pooled = jnp.stack([_pool_groups(each) for each in contributions], axis=1)
-    implied = economy.implied_prices(by_year(pooled).sum(0), unknowns.prices)
+    conditions, contributions = lives(economy, unknowns)
+    implied = economy.implied_prices(add_up(contributions), unknowns.prices)
     return Unknowns(unknowns.prices - implied, conditions)
 
 
@@ -122,7 +116,7 @@ class Slopes(NamedTuple):
     """How each cohort's life moves with its own choices."""
 
     conditions_inverse: Float[Array, "groups births choices choices"]
-    contributions: Float[Array, "choices ages totals groups births"]
+    contributions: Sequence[Float[Array, "choices ages groups births"]]
 
     def step(self, conditions: Choices) -> Choices:
         """Newton's step for these conditions, to be subtracted."""
@@ -136,7 +130,6 @@ class Response(NamedTuple):
     totals: Totals
     miss: Prices  # prices less implied prices; NaN if some cohort has no plan
     steady_totals: Float[Array, "totals 2"]  # if all lived like the first, or the last, cohort
-    slopes: Slopes
 
 
 def respond(economy: Economy, unknowns: Unknowns, slack: Array | float = 0.0) -> Response:
@@ -171,7 +164,8 @@ def blank_response(economy: Economy, unknowns: Unknowns) -> Response:
 
 
 @jax.jit
-def _newton_pass(economy: Economy, unknowns: Unknowns) -> tuple[Response, Array]:
+def linearised_lives(economy: Economy, unknowns: Unknowns) -> tuple[Choices, Contributions, Slopes]:
+    """What `lives` gives, and its slopes."""
     prices, choices = unknowns
 
     def along(direction: Array) -> Any:
@@ -181,19 +175,29 @@ def _newton_pass(economy: Economy, unknowns: Unknowns) -> tuple[Response, Array]
     (conditions, contributions), (jacobian, effects) = jax.vmap(along, out_axes=(None, 0))(
         jnp.eye(len(choices))
     )
-    slopes = Slopes(invert(jacobian.transpose(2, 3, 1, 0)), effects)
+    inverse = jnp.linalg.inv(jacobian.transpose(2, 3, 1, 0))
+    return conditions, contributions, Slopes(inverse, effects)
+
+
+@jax.jit
+def _newton_pass(economy: Economy, unknowns: Unknowns) -> tuple[Response, Array]:
+    prices, choices = unknowns
+    conditions, contributions, slopes = linearised_lives(economy, unknowns)
     step = slopes.step(conditions)
     length = jnp.max(jnp.abs(step), axis=0)
 
     # Correcting the totals for the step saves a pass: their error is of second order too.
-    corrected = contributions - sum(effects[each] * step[each] for each in range(len(step)))
-    totals = add_up(corrected)
+    corrected = [
+        total - sum(effects[each] * step[each] for each in range(len(step)))
+        for total, effects in zip(contributions, slopes.contributions, strict=True)
+    ]
+    pooled = _pool_groups(corrected)
+    totals = by_year(pooled).sum(0)
     response = Response(
         choices=choices - step * (LONGEST_STEP / jnp.maximum(length, LONGEST_STEP)),
         totals=totals,
         miss=prices - economy.implied_prices(totals, prices),
-        steady_totals=corrected[..., :: choices.shape[-1] - 1].sum((0, 2)),
-        slopes=slopes,
+        steady_totals=pooled[..., :: choices.shape[-1] - 1].sum(0),
     )
     # A maximum over an array may drop a NaN on some backends.
     return response, jnp.where(jnp.isfinite(length).all(), length.max(), jnp.nan)

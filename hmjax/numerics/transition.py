@@ -17,10 +17,10 @@ from hmjax.numerics.cohort_jacobian import InverseJacobian, Spacing, inverse_jac
 from hmjax.numerics.cohorts import (
     Economy,
     Prices,
-    Response,
     Unknowns,
     blank_response,
     by_year,
+    linearised_lives,
     residuals,
     respond,
 )
@@ -48,7 +48,7 @@ class _Search(NamedTuple):
     best: Unknowns
     miss: Prices  # at `best`
     totals: Array  # at `best`
-    latest: Response
+    steady_totals: Array  # at `best`
     inverse: InverseJacobian
     drift: Array  # how far prices have moved since `inverse` was built
     history: History
@@ -77,7 +77,7 @@ def solve_path(
         lambda apply, right_side: _tangent_solve(fixed, found, apply, right_side),
     )
     prices = found.best.prices
-    steady = found.totals.at[:, :: prices.shape[1] - 1].set(found.latest.steady_totals)
+    steady = found.totals.at[:, :: prices.shape[1] - 1].set(found.steady_totals)
     end_miss = (prices - fixed.implied_prices(steady, prices))[:, :: prices.shape[1] - 1]
     stall = _worst(found.miss, tolerance)
     return Transition(unknowns, found.miss, stall, end_miss, found.evaluations, found.jacobians)
@@ -98,13 +98,14 @@ def _search(
     def advance(state: _Search) -> _Search:
         first = state.evaluations == 0
         prices = state.best.prices + state.move
-        latest = respond(economy, Unknowns(prices, state.best.choices), SLACK)
+        choices = state.best.choices + state.inverse.replanning(state.move)
+        latest = respond(economy, Unknowns(prices, choices), SLACK)
         size, last_size = jnp.linalg.norm(latest.miss), jnp.linalg.norm(state.miss)
         accepted = first | (size < last_size)
-        best, miss, totals = jax.tree.map(
+        best, miss, totals, steady_totals = jax.tree.map(
             lambda new, old: jnp.where(accepted, new, old),
-            (Unknowns(prices, latest.choices), latest.miss, latest.totals),
-            (state.best, state.miss, state.totals),
+            (Unknowns(prices, latest.choices), latest.miss, latest.totals, latest.steady_totals),
+            (state.best, state.miss, state.totals, state.steady_totals),
         )
 
         drift = state.drift + jnp.where(accepted, jnp.max(jnp.abs(state.move)), 0.0)
@@ -126,7 +127,7 @@ def _search(
             best=best,
             miss=miss,
             totals=totals,
-            latest=latest,
+            steady_totals=steady_totals,
             inverse=inverse,
             drift=jnp.where(rebuild, 0.0, drift),
             history=history,
@@ -143,7 +144,7 @@ def _search(
         best=guess,
         miss=blank.miss,
         totals=blank.totals,
-        latest=blank,
+        steady_totals=blank.steady_totals,
         inverse=jax.tree.map(lambda each: jnp.zeros(each.shape), shapes),
         drift=jnp.zeros(()),
         history=History.empty(guess.prices.size),
@@ -160,8 +161,10 @@ def _tangent_solve(
     economy: Economy, found: _Search, apply: Callable[[Unknowns], Unknowns], right_side: Unknowns
 ) -> Unknowns:
     """Solve with the exact Jacobian, `apply`. The search's approximate one only speeds this up."""
-    slopes = found.latest.slopes
-    effects = by_year(slopes.contributions.swapaxes(0, 1)).transpose(4, 2, 0, 1, 3)
+    # Worked out again here, so that a search without derivatives need not carry them along.
+    *_, slopes = linearised_lives(economy, found.best)
+    by_age = jnp.stack(slopes.contributions, axis=2).swapaxes(0, 1)
+    effects = by_year(by_age).transpose(4, 2, 0, 1, 3)
 
     @jax.jit
     def precondition(miss: Unknowns) -> Unknowns:
@@ -172,7 +175,8 @@ def _tangent_solve(
             (found.totals,),
             (jnp.einsum("tmacg,acgt->mt", effects, of_the_living),),
         )
-        return Unknowns(found.inverse(miss.prices + implied), step)
+        move = found.inverse(miss.prices + implied)
+        return Unknowns(move, step + found.inverse.replanning(move))
 
     @jax.jit
     def precondition_transposed(miss: Unknowns) -> Unknowns:

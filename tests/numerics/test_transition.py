@@ -7,7 +7,7 @@ from scipy.optimize import root
 
 from hmjax.numerics.anderson import solve_linear
 from hmjax.numerics.cohort_jacobian import Spacing, inverse_jacobian
-from hmjax.numerics.cohorts import Unknowns, by_year, lifetimes
+from hmjax.numerics.cohorts import Unknowns, by_year, lifetimes, years_lived
 from hmjax.numerics.transition import PATIENCE, solve_path
 from tests.numerics.saving_economy import SavingEconomy, first_guess, saving_economy
 
@@ -52,6 +52,13 @@ def capital_supplied(prices, beta=BETA):
                 capital[birth + age] += assets
             assets = R[age] * assets + wage[age] * LABOUR[age] - first * beta**age * compound[age]
     return capital
+
+
+def first_consumption(prices):
+    """In logs, for every cohort."""
+    R, wage = np.exp(prices[:, years_lived(prices.shape[1], AGES)])
+    wealth = np.sum(wage * LABOUR[:, None] * R[0] / np.cumprod(R, axis=0), axis=0)
+    return np.log(wealth / np.sum(BETA ** np.arange(AGES)))[None, None]
 
 
 def marginal_products(k, productivity):
@@ -129,15 +136,16 @@ def test_with_every_cohort_and_year_the_jacobian_is_exact():
     exact = np.array([miss(x.reshape(2, -1), productivity).imag.ravel() for x in steps]).T / 1e-20
 
     prices = prices.reshape(2, -1)
-    R, wage = np.exp(lifetimes(prices, AGES)).swapaxes(0, 1)
-    wealth = np.sum(wage * LABOUR[:, None] * R[0] / np.cumprod(R, axis=0), axis=0)
-    choices = np.log(wealth / np.sum(BETA ** np.arange(AGES)))[None, None]
+    choices = first_consumption(prices)
     totals = np.stack([capital_supplied(prices), np.full(years, LABOUR.sum())])
     inverse = jax.jit(inverse_jacobian, static_argnums=3)(
         saving_economy(BETA, productivity, AGES), Unknowns(prices, choices), totals, Spacing(1, 1)
     )
     product = [np.ravel(inverse(column.reshape(2, -1))) for column in exact.T]
     assert_allclose(product, np.eye(2 * years), atol=1e-9)
+    move = np.random.default_rng(0).normal(size=prices.shape)
+    replanned = first_consumption(prices + 1e-20j * move).imag / 1e-20
+    assert_allclose(inverse.replanning(move), replanned, atol=1e-12)
 
 
 @jax.jit

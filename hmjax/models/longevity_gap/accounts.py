@@ -61,10 +61,7 @@ def accounts(economy: TwoSkillEconomy, unknowns: Unknowns) -> Accounts:
     entry_misses, plans, contributions = for_each_cohort(life, unknowns, economy.cohorts)
     people = jax.tree.map(by_year, plans)
     population = people.S * cohort_sizes(p)[:, None, None]
-    prices, total = (
-        Prices.unpack(unknowns.prices),
-        Totals(*add_up(jnp.stack(contributions, axis=1))),
-    )
+    prices, total = Prices.unpack(unknowns.prices), Totals(*add_up(contributions))
     r, price, labour = jnp.expm1(prices.log_R), prices.price, jnp.stack([total.L_s, total.L_u])
 
     costs = firms.costs(p, paths, r)
