@@ -70,7 +70,10 @@ class Findings:
         data = self.job.targets.table
         if len(data):
             shown = data[["moment", "series", "label", "data"]].assign(fitted=data["weight"] > 0)
-            self.add("data", shown, "The data as read")
+            entries = data["series"] + ("[" + data["label"] + "]").where(data["label"] != "", "")
+            papers = entries.map(dict(model.paper_values)) == data["data"]
+            shown["kind"] = np.where(papers, "Paper", model.target_label)
+            self.add("data", shown, "The targets as read")
 
     def complete(self, seconds: dict[str, float]) -> dict[str, Any]:
         """The record, with what is needed to repeat the run."""

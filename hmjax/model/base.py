@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import equinox as eqx
 import jax
@@ -43,12 +43,17 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure of the report, saved under `name`."""
+    """A figure of the report, saved under `name`.
+
+    With `scenarios` it is drawn by `counterfactuals` alone, and sets their paths beside the
+    baseline's. One named "scenario_paths" replaces the default figure of that name.
+    """
 
     name: str
     title: str
     panels: tuple[Panel, ...]
     caption: str = ""
+    scenarios: tuple[str, ...] | Literal["all"] = ()
 
 
 class Model(eqx.Module):
@@ -63,6 +68,7 @@ class Model(eqx.Module):
     headline: ClassVar[tuple[str, ...]] = ()  # series printed, and stored in results.json
     charts: ClassVar[tuple[Chart, ...]] = ()
     notes: ClassVar[tuple[str, ...]] = ()  # what a reader of any result should know
+    target_label: ClassVar[str] = "Data"  # what figures call the targets
     # What the source paper found or assumed, by moment. A target of that value is not called data.
     paper_values: ClassVar[Mapping[str, float]] = {}
     batch_size: ClassVar[int] = 64  # members solved at once on one device, by default

@@ -4,6 +4,7 @@ import itertools
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
@@ -35,6 +36,54 @@ def test_data_are_placed_by_label_and_unfitted_ones_are_open():
     assert (level.get_xlabel(), level.get_ylabel()) == ("year", "$ per $")
     assert points(share, filled=True) == [(0.15, 0)]
     assert share.get_yticklabels()[1].get_text() == "_hidden"
+
+
+def legend(drawn):
+    boxes = [*drawn.legends, *filter(None, (axes.get_legend() for axes in drawn.axes))]
+    return [text.get_text() for box in boxes for text in box.get_texts()]
+
+
+def test_a_papers_own_results_are_not_called_data():
+    result = results.estimated(charts=[chart("own", series=["level"])])
+    result.tables["data"]["kind"] = ["Paper", "Data", "Paper", "Data"]
+    drawn = figure(result, "own")
+    assert points(drawn.axes[0], filled=True) == [(2005, 1.2)]
+    assert legend(drawn) == ["Model", "Data", "Paper", "Paper, not fitted"]
+    assert drawings(result)[0].title == "Model and targets"
+
+
+def with_scenarios(*charts):
+    """Scenario i has the baseline's level times i + 1."""
+    result = results.compared()
+    paths = [
+        pd.DataFrame({"scenario": name, "year": YEARS, "level": LEVEL * (i + 1), "twin": -LEVEL})
+        for i, name in enumerate(["baseline", "a", "b"])
+    ]
+    result.tables["scenario_paths"] = pd.concat(paths, ignore_index=True)
+    result.record["series"]["twin"] = result.record["series"]["level"] | {"title": "Twin"}
+    result.record["charts"] = list(charts)
+    return result
+
+
+def test_scenarios_are_drawn_over_the_years_of_the_models_charts():
+    result = with_scenarios(chart("own", series=["level"], span=[2003, 2008]))
+    (axes,) = figure(result, "scenario_paths").axes
+    assert len(axes.lines) == 3
+    np.testing.assert_allclose(axes.lines[2].get_xydata(), np.c_[YEARS, 3 * LEVEL][3:9])
+
+
+def test_a_chart_of_scenarios_sets_those_that_it_names_beside_the_baseline():
+    named = chart("both", series=["level", "twin"]) | {"scenarios": ["b", MARKUP]}
+    overview = chart("scenario_paths", series=["twin"]) | {"scenarios": "all"}
+    result = with_scenarios(named, overview)
+    (both,) = (each for each in drawings(result) if each.name.startswith("both"))
+    lines = both.figure().axes[0].lines
+    np.testing.assert_allclose(
+        [each.get_ydata() for each in lines], np.outer([1, 3, -1, -1], LEVEL)
+    )
+    assert lines[3].get_label() == "Twin, b" and "has no path" in both.caption
+    assert [axes.get_title("left") for axes in figure(result, "scenario_paths").axes] == ["Twin"]
+    assert "both" not in [each.name for each in drawings(results.solved(charts=[named]))]
 
 
 def test_the_models_own_fit_is_used_and_hides_no_target():

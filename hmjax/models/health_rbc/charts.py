@@ -89,4 +89,11 @@ CHARTS = (
     ),
     *_responses("productivity", 6),
     *_responses("health", 7),
+    Chart(
+        "scenario_paths",
+        "One simulated path in each scenario",
+        (Panel(("y",)), Panel(("H",)), Panel(("m",))),
+        "Every scenario has the same draws, and starts from its own steady state.",
+        scenarios="all",
+    ),
 )

@@ -1,14 +1,23 @@
 """Counterfactuals: outcomes with their bands, paths, and the Shapley decomposition."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
-import pandas as pd
+import numpy as np
 from matplotlib.axes import Axes
 
 from hmjax.report.figures.layout import Drawing, Panel, keyed
 from hmjax.report.figures.marks import band_of, bars, positions
-from hmjax.report.figures.series import leading_paths, path_panel
+from hmjax.report.figures.series import (
+    Spec,
+    charted,
+    leading_paths,
+    nothing_to_draw,
+    path_panel,
+    without_stem,
+)
 from hmjax.report.figures.style import line_style
 from hmjax.report.text import sentences, words
 from hmjax.runs.stored import Run
@@ -24,7 +33,7 @@ def drawings(result: Run) -> Iterator[Drawing]:
     if "counterfactuals" in result.tables:
         yield _outcomes(result)
     if "scenario_paths" in result.tables:
-        yield _paths(result)
+        yield from _paths(result)
     if "shapley" in result.tables:
         table = result.tables["shapley"]
         panels = [
@@ -61,23 +70,51 @@ def _outcomes(result: Run) -> Drawing:
     return Drawing("counterfactuals", "Counterfactuals", title, panels, caption, shared_rows=True)
 
 
-def _paths(result: Run) -> Drawing:
+def _paths(result: Run) -> Iterator[Drawing]:
+    """The model's charts of scenarios, led by its main paths unless it has its own overview."""
     table = result.tables["scenario_paths"]
-    time = table.columns[1]
-    x = pd.Series(positions(table[time])[0], table.index)
-    scenarios = list(table.groupby("scenario", sort=False))
-    names, cut = leading_paths(result, list(table.columns[2:]), MOST_PATHS)
+    charts = [chart for chart in result.record["charts"] if chart.get("scenarios")]
+    if all(chart["name"] != "scenario_paths" for chart in charts):
+        names, cut = leading_paths(result, list(table.columns[2:]), MOST_PATHS)
+        specs = [{"series": [n], "span": charted(result).get(n, {}).get("span")} for n in names]
+        overview = {"name": "scenario_paths", "title": "Paths in each scenario", "caption": cut}
+        charts.insert(0, overview | {"panels": specs, "scenarios": "all"})
 
-    def panel(name: str) -> Panel:
-        def draw(axes: Axes) -> None:
-            for position, (scenario, own) in enumerate(scenarios[:MOST_LINES]):
-                look: dict[str, Any] = line_style(position - 1) | {"linewidth": 1.1}
-                if not position:
-                    look = {"color": "0.65", "linewidth": 3}
-                axes.plot(x[own.index], own[name], **look, **keyed(scenario))
+    baseline, *others = solved = list(table["scenario"].unique())
+    for chart in charts:
+        asked = others if chart["scenarios"] == "all" else chart["scenarios"]
+        shown = [baseline, *(name for name in asked if name in others)]
+        caption = sentences(
+            chart["caption"],
+            *(f"Scenario {name!r} has no path." for name in asked if name not in solved),
+            f"The first {MOST_LINES} of {len(shown)} scenarios." * (len(shown) > MOST_LINES),
+        )
+        panels = [_comparison(result, spec, shown[:MOST_LINES]) for spec in chart["panels"]]
+        yield from Drawing(
+            chart["name"], "Counterfactuals", chart["title"], panels, caption
+        ).pages()
 
-        return path_panel(result, name, table[time], draw)
 
-    more = f"The first {MOST_LINES} of {len(scenarios)} scenarios." * (len(scenarios) > MOST_LINES)
-    title, caption = "Paths in each scenario", sentences(cut, more)
-    return Drawing("scenario_paths", "Counterfactuals", title, [*map(panel, names)], caption)
+def _comparison(result: Run, spec: Spec, scenarios: list[str]) -> Panel:
+    """Colours tell scenarios apart; with several series they tell those apart, and dashes do."""
+    table = result.tables["scenario_paths"]
+    time, names = table.columns[1], [name for name in spec["series"] if name in table]
+    if not names:
+        return nothing_to_draw(spec)
+    x, labels = positions(table[time])
+    low, high = spec["span"] if spec.get("span") and not labels else (-np.inf, np.inf)
+    titles = without_stem([result.record["series"][name]["title"] for name in names])
+
+    def draw(axes: Axes) -> None:
+        for (series, name), (position, scenario) in product(enumerate(names), enumerate(scenarios)):
+            own = (table["scenario"] == scenario) & (x >= low) & (x <= high)
+            look: dict[str, Any] = line_style(position - 1) | {"linewidth": 1.1} | keyed(scenario)
+            if len(names) > 1:
+                look = line_style(position) | keyed(f"{titles[series]}, {scenario}")
+                look["color"] = line_style(series)["color"]
+            elif not position:
+                look = {"color": "0.65", "linewidth": 3} | keyed(scenario)
+            axes.plot(x[own], table[name][own], **look)
+
+    panel = path_panel(result, names[0], table[time], draw, spec.get("log", False))
+    return replace(panel, title=spec.get("title") or panel.title)

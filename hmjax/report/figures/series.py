@@ -1,7 +1,7 @@
 """The model's series: its own charts, model against data, and fan charts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from pandas.api.types import is_integer_dtype
 
-from hmjax.report.figures.layout import DATA, MODEL, UNFITTED, Drawing, Panel, keyed
+from hmjax.report.figures.curves import Curve, draw_dots, draw_lines
+from hmjax.report.figures.layout import DATA, MODEL, Drawing, Panel, keyed
 from hmjax.report.figures.marks import positions
-from hmjax.report.figures.style import BLUE, MARKERS, line_style
+from hmjax.report.figures.style import BLUE
 from hmjax.report.text import label, words
 from hmjax.runs.stored import Run
 
@@ -21,28 +22,21 @@ MOST_SCALAR_PANELS = 6
 MOST_FANS = 12
 
 
-@dataclass(frozen=True)
-class Curve:
-    """The columns of `points` are x, model, data and fitted."""
-
-    name: str
-    points: pd.DataFrame
-
-
 def drawings(result: Run) -> Iterator[Drawing]:
     record = result.record
     if "series" not in record:
         return
     source = Source(result)
-    charts = {chart["name"] for chart in record["charts"]}
+    charts = {chart["name"] for chart in solution_charts(result)}
     targeted = list(dict.fromkeys(source.data["series"]))
     # The model's charts carry their data, so only a search needs all targets in one figure.
     if partial := "fit" in charts or bool(charts and "fit" not in result.tables):
         targeted = [name for name in targeted if name not in charted(result)]
+    only_data = (source.data["kind"] == DATA).all()
     default = Drawing(
         "other_targets" if partial else "fit",
         "Fit",
-        "Other targets" if partial else "Model and data",
+        "Other targets" if partial else f"Model and {'data' if only_data else 'targets'}",
         source.default_panels(targeted),
     )
     declared = [
@@ -53,7 +47,7 @@ def drawings(result: Run) -> Iterator[Drawing]:
             [source.panel(spec) for spec in chart["panels"]],
             chart["caption"],
         )
-        for chart in record["charts"]
+        for chart in solution_charts(result)
     ]
     if not charts and record["command"] == "solve":
         with_axes = [name for name, about in record["series"].items() if about["axes"]]
@@ -65,10 +59,15 @@ def drawings(result: Run) -> Iterator[Drawing]:
         yield from drawing.pages()
 
 
+def solution_charts(result: Run) -> list[Spec]:
+    """The model's charts, less those that compare scenarios."""
+    return [chart for chart in result.record["charts"] if not chart.get("scenarios")]
+
+
 def charted(result: Run) -> dict[str, Spec]:
     """Each series of the model's charts, in their order, with the first panel that shows it."""
     found: dict[str, Spec] = {}
-    for spec in (spec for chart in result.record["charts"] for spec in chart["panels"]):
+    for spec in (spec for chart in solution_charts(result) for spec in chart["panels"]):
         for name in spec["series"]:
             found.setdefault(name, spec)
     return found
@@ -92,13 +91,14 @@ class Source:
     def __init__(self, result: Run) -> None:
         self.about, self.tables = result.record["series"], result.tables
         self._charted = charted(result)
-        empty = pd.DataFrame(columns=["series", "label", "data", "fitted"])
-        self.data = result.tables.get("data", empty)
-        self._targets: dict[str, dict[Any, tuple[float, bool]]] = {}
-        for name, at, value, fitted in self.data[empty.columns].to_numpy():
+        columns = ["series", "label", "data", "fitted", "kind"]
+        data = result.tables.get("data", pd.DataFrame(columns=columns))
+        self.data = data.assign(kind=data.get("kind", DATA))  # early runs stored no kind
+        self._targets: dict[str, dict[Any, tuple[float, bool, str]]] = {}
+        for name, at, value, fitted, kind in self.data[columns].to_numpy():
             known = self._targets.setdefault(name, {})
             if fitted or _key(at) not in known:
-                known[_key(at)] = (value, bool(fitted))
+                known[_key(at)] = (value, bool(fitted), kind)
 
     def panels(self, names: list[str]) -> list[Panel]:
         """Each series alone, over the span and on the scale that the model's charts give it."""
@@ -119,9 +119,8 @@ class Source:
     def panel(self, spec: Spec) -> Panel:
         names = [name for name in spec["series"] if name in self.about]
         curves = [each for name in names for each in self._curves(name, spec, len(names) > 1)]
-        if not curves:  # a faulty chart must not cost a finished run its report
-            missing = ", ".join(spec["series"])
-            return Panel(lambda axes: axes.set_axis_off(), f"Nothing to draw for {missing}")
+        if not curves:
+            return nothing_to_draw(spec)
         first = self.about[names[0]]
         title = spec.get("title") or (first["title"] if len(names) == 1 else "")
         unit = "; ".join(dict.fromkeys(filter(None, (self.about[n]["unit"] for n in names))))
@@ -129,20 +128,20 @@ class Source:
         if not any(self.about[name]["axes"] for name in names):
             curves = [Curve(MODEL, pd.concat([curve.points for curve in curves]))]
         elif len(curves) == 1:
-            if len(first["axes"]) > 1:
+            if len(first["axes"]) > 1 and not (spec.get("title") and spec.get("at")):
                 title = f"{title}, {curves[0].name}"
             curves = [replace(curves[0], name=MODEL)]
-        elif title and len(stems := {curve.name.rpartition(", ")[0] for curve in curves}) == 1:
-            stem = f"{stems.pop()}, "  # "Wage, skilled" and "Wage, unskilled" under "Wages"
-            curves = [replace(curve, name=curve.name.removeprefix(stem)) for curve in curves]
+        elif title:
+            short = without_stem([curve.name for curve in curves])
+            curves = [replace(each, name=name) for each, name in zip(curves, short, strict=True)]
         along = pd.concat([curve.points["x"] for curve in curves])
         _, rows = positions(along)
         log = bool(spec.get("log"))
         if rows:
             rows = [""] if rows == [title] else rows
-            return Panel(lambda axes: _draw_dots(axes, curves, log), title, unit, rows=rows)
+            return Panel(lambda axes: draw_dots(axes, curves, log), title, unit, rows=rows)
         return Panel(
-            lambda axes: _draw_lines(axes, curves, log),
+            lambda axes: draw_lines(axes, curves, log),
             title,
             words(first["axes"][-1]),
             unit,
@@ -153,16 +152,18 @@ class Source:
         about = self.about[name]
         table, axes = self.tables[about["table"]], about["axes"]
         labels = [table[axis].tolist() for axis in axes]
-        found = [(np.nan, False)] * len(table)
+        absent = (np.nan, False, "")
+        found = [absent] * len(table)
         if targets := self._targets.get(name):
             keys = map(_key, *labels) if axes else targets
-            found = [targets.get(key, (np.nan, False)) for key in keys]
+            found = [targets.get(key, absent) for key in keys]
         points = pd.DataFrame(
             {
                 "x": table[axes[-1]] if axes else about["title"],
                 "model": table[name],
-                "data": np.array([value for value, _ in found], float),
-                "fitted": np.array([fitted for _, fitted in found], bool),
+                "data": np.array([value for value, _, _ in found], float),
+                "fitted": np.array([fitted for _, fitted, _ in found], bool),
+                "kind": [kind for _, _, kind in found],
             }
         )
         if spec.get("span") and axes and not positions(points["x"])[1]:
@@ -184,68 +185,23 @@ class Source:
         return [Curve(prefix + _line_name(axes, line), lines[line]) for line in chosen]
 
 
+def nothing_to_draw(spec: Spec) -> Panel:
+    """A faulty chart must not cost a finished run its report."""
+    missing = ", ".join(spec["series"])
+    return Panel(lambda axes: axes.set_axis_off(), f"Nothing to draw for {missing}")
+
+
+def without_stem(names: list[str]) -> list[str]:
+    """What tells lines apart under a common title: "skilled" for "Wage, skilled"."""
+    stems = {name.rpartition(", ")[0] for name in names}
+    return [name.rpartition(", ")[2] for name in names] if len(stems) == 1 else names
+
+
 def _line_name(axes: list[str], line: tuple[Any, ...]) -> str:
     return ", ".join(
         each if isinstance(each, str) else f"{words(axis)} {label(each)}"
         for axis, each in zip(axes, line, strict=False)
     )
-
-
-def _draw_lines(axes: Axes, curves: list[Curve], log: bool) -> None:
-    for position, curve in enumerate(curves):
-        x, model = curve.points["x"].to_numpy(float), curve.points["model"].to_numpy(float)
-        known = np.pad(np.isfinite(model), 1)
-        alone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line cannot show these
-        dots = {"marker": "D", "markevery": alone} if alone.any() else {}
-        axes.plot(x, model, **line_style(position), **dots, **keyed(curve.name))
-    _draw_data(axes, curves, lambda curve, _: (curve.points["x"], curve.points["data"]))
-    if log and any((curve.points["model"] > 0).any() for curve in curves):
-        axes.set_yscale("log", nonpositive="mask")
-
-
-def _draw_dots(axes: Axes, curves: list[Curve], log: bool) -> None:
-    order = pd.Index(pd.concat([curve.points["x"] for curve in curves]).unique())
-
-    def rows(curve: Curve, position: int) -> np.ndarray:
-        return order.get_indexer(curve.points["x"]) + 0.7 * ((position + 0.5) / len(curves) - 0.5)
-
-    for position, curve in enumerate(curves):
-        axes.plot(
-            curve.points["model"].to_numpy(float),
-            rows(curve, position),
-            MARKERS[1 + position % (len(MARKERS) - 1)],
-            color=line_style(position)["color"],
-            markersize=5.5,
-            **keyed(curve.name),
-        )
-    _draw_data(axes, curves, lambda curve, position: (curve.points["data"], rows(curve, position)))
-    axes.grid(axis="y", color="0.9", linewidth=0.6)
-    axes.margins(x=0.1)
-    if len(order) == 1 and np.isfinite(axes.dataLim.x0):  # or any miss would fill the axis
-        axes.update_datalim([(axes.dataLim.x0 * each, 0) for each in (0.98, 1.02)])
-    if log and any((curve.points["model"] > 0).any() for curve in curves):
-        axes.set_xscale("log", nonpositive="mask")
-
-
-def _draw_data(axes: Axes, curves: list[Curve], place: Any) -> None:
-    """Filled circles for data in the loss, open ones for the rest."""
-    for name, fitted in ((DATA, True), (UNFITTED, False)):
-        drawn = False
-        for position, curve in enumerate(curves):
-            points = curve.points
-            shown = (points["data"].notna() & (points["fitted"] == fitted)).to_numpy()
-            if shown.any():
-                x, y = (np.asarray(each, float)[shown] for each in place(curve, position))
-                colour = line_style(position)["color"] if len(curves) > 1 else "black"
-                axes.plot(x, y, **_circle(colour, fitted), markersize=3.5 if len(x) < 40 else 2)
-                drawn = True
-        if drawn:
-            axes.plot([], [], **_circle("black", fitted), **keyed(name))
-
-
-def _circle(colour: str, filled: bool) -> dict[str, Any]:
-    face = colour if filled else "none"
-    return {"marker": "o", "linestyle": "", "color": colour, "mfc": face, "mew": 0.8}
 
 
 def leading_paths(result: Run, names: list[str], most: int) -> tuple[list[str], str]:
@@ -257,9 +213,10 @@ def leading_paths(result: Run, names: list[str], most: int) -> tuple[list[str], 
     return chosen, f"{len(chosen)} of {len(names)} series are drawn." * (len(chosen) < len(names))
 
 
-def path_panel(result: Run, name: str, along: pd.Series, draw: Any) -> Panel:
-    """The frame for a path, on the scale that the model's charts give it."""
-    about, log = result.record["series"][name], charted(result).get(name, {}).get("log", False)
+def path_panel(result: Run, name: str, along: pd.Series, draw: Any, log: bool = False) -> Panel:
+    """The frame for a path: logarithmic if asked, or if the model's charts have it so."""
+    about = result.record["series"][name]
+    log = log or charted(result).get(name, {}).get("log", False)
 
     def scaled(axes: Axes) -> None:
         draw(axes)
