@@ -3,35 +3,60 @@
 Run from the repository's root:  python estimation/fiscal_projection.py
 """
 
+import jax
 import pandas as pd
+from printing import CONFIGS, show
 
 import hmjax
 
-CLOSURES = ("dashboard", "notebook")
-ABSTRACT = {"debt_to_gdp[2032]": 1.32, "debt_to_gdp[2052]": 2.58, "health_share[2072]": 0.299}
+MODEL, NOTEBOOK = "fiscal-projection", CONFIGS / "fiscal_notebook.toml"
+HEADLINES = ["debt_to_gdp[2032]", "debt_to_gdp[2052]", "health_share[2072]"]
+# As the paper's abstract gives them. The official debt is CBO's, and the health share CMS's.
+QUOTED = {"official": [1.15, 1.89, 0.284], "abstract": [1.32, 2.58, 0.299]}
+GOVERNMENT = ("medicare", "medicaid", "other")
 
 
-def show(title: str, table: pd.DataFrame) -> None:
-    print(title, table.to_string(float_format="{:.4f}".format, na_rep=""), "", sep="\n")
+def headlines(job: hmjax.Job) -> dict[str, float]:
+    solution = jax.jit(job.model.solve)(job.parameters)
+    for warning in solution.warnings():
+        print(f"Warning: {warning}")
+    by_payer = solution.series["spending_by_payer"]
+    found = {
+        **solution.pick({"debt_to_gdp": (2032, 2052), "health_share": (2072,)}),
+        "last_year": solution["last_year"],
+        "government health spending in 2021": sum(by_payer.at(each, 2021) for each in GOVERNMENT),
+    }
+    return {name: float(value) for name, value in found.items()}
+
+
+def with_one_scale() -> hmjax.Job:
+    """The notebook's budget, with the one scale on all payers that gives 2021's health output."""
+    job = hmjax.load(MODEL)
+    p = job.parameters
+    personal = 1e-9 * (p.population[0] @ p.spending).sum()
+    scale = float(jax.jit(job.model.solve)(p)["health_output"][0] / personal)
+    print(f"The one scale is {scale:.5f}.")
+    changes = {"payer_scale": scale, "public_health": 0, "health_investment": 0}
+    return hmjax.load(NOTEBOOK, set=changes)
 
 
 def main() -> None:
-    jobs = {name: hmjax.load("fiscal-projection", options={"closure": name}) for name in CLOSURES}
-    scenarios = {
-        name: hmjax.counterfactuals(job).tables["counterfactuals"].set_index("scenario")
-        for name, job in jobs.items()
+    jobs = {"dashboard": hmjax.load(MODEL), "notebook": hmjax.load(NOTEBOOK)}
+    variants = {
+        "notebook, one scale": with_one_scale(),
+        "notebook's closure alone": hmjax.load(MODEL, options={"closure": "notebook"}),
     }
-    baselines = {name: table.loc["baseline", list(ABSTRACT)] for name, table in scenarios.items()}
-    show("Headline figures", pd.DataFrame({"abstract": ABSTRACT, **baselines}))
-    for name, table in scenarios.items():
-        show(f"Scenarios, {name} closure", table)
+    ours = pd.DataFrame({name: headlines(job) for name, job in (jobs | variants).items()})
+    show("Headline figures", pd.DataFrame(QUOTED, HEADLINES).reindex(ours.index).join(ours))
+    scenarios = hmjax.counterfactuals(jobs["dashboard"]).tables["counterfactuals"]
+    show("Scenarios, dashboard", scenarios.set_index("scenario")[HEADLINES])
 
     for name, job in jobs.items():
         result = hmjax.estimate(job)
         increase = result.record["parameters"]["tax_increase"]["estimate"]
         paths = result.tables["paths"].set_index("year")
         show(
-            f"A tax increase of {increase:.2%} of GDP from 2025, {name} closure",
+            f"A tax increase of {increase:.2%} of GDP from 2025, {name}",
             paths.loc[[2032, 2052, 2072], ["debt_to_gdp", "revenue_to_gdp"]],
         )
 

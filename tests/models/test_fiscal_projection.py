@@ -52,6 +52,23 @@ def test_bundled_participation_gives_the_published_employment(par):
     assert solution.ok and solution.warnings() == []
 
 
+def test_the_old_work_too_at_their_own_rate(par):
+    older = par.replace(population=par.population.at[31, 8].add(1000))  # men of 65-84, in 2052
+    added = at(dashboard(older), "employment", 2052) - at(dashboard(par), "employment", 2052)
+    assert added == pytest.approx(0.252845, abs=1e-5)
+
+
+def test_the_notebook_job_uses_the_notebooks_own_budget(par):
+    solution = notebook(hmjax.load(ROOT / "configs" / "fiscal_notebook.toml").parameters)
+    found = [at(solution, "debt_to_gdp", year) for year in (2032, 2052)]
+    found.append(at(solution, "health_share", 2072))
+    assert found == pytest.approx([1.296, 2.605, 0.302], abs=5e-4)
+    assert solution["health_output"][0] == pytest.approx(dashboard(par)["health_output"][0])
+    medicare, medicaid, _, _, other = solution["spending_by_payer"][:, :40]
+    federal = medicare + 0.61 * medicaid + 0.44 * other
+    np.testing.assert_allclose(solution["federal_health"][:40], federal)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_equals_a_plain_loop_with_other_tables_and_policies(par, seed):
     rng = np.random.default_rng(seed)

@@ -5,7 +5,7 @@ from jax import Array
 from hmjax.model import Chart, Model, Panel, Scenario, Solution, option
 from hmjax.models.fiscal_projection.drivers import drivers
 from hmjax.models.fiscal_projection.economy import Closure
-from hmjax.models.fiscal_projection.parameters import GROUP, PAYER, FiscalParameters
+from hmjax.models.fiscal_projection.parameters import BASE_YEAR, GROUP, PAYER, FiscalParameters
 from hmjax.models.fiscal_projection.projection import project
 from hmjax.models.fiscal_projection.series import checks, series
 
@@ -15,6 +15,13 @@ OUTCOME_YEARS = {
     "relative_price": (2072,),
     "welfare": (2072,),
 }
+
+
+def _comparison(name: str, title: str, *scenarios: str) -> Chart:
+    span = (BASE_YEAR, max(OUTCOME_YEARS["debt_to_gdp"]))
+    panels = tuple(Panel((each,), span=span) for each in OUTCOME_YEARS)
+    return Chart(name, title, panels, scenarios=scenarios or "all")
+
 
 CHARTS = (
     Chart(
@@ -51,6 +58,24 @@ CHARTS = (
         "Output and welfare",
         (Panel(("gdp", "consumption", "investment"), "Output and its uses"), Panel(("welfare",))),
     ),
+    _comparison("scenario_paths", "Every scenario"),
+    _comparison(
+        "productivity_scenarios",
+        "Productivity",
+        "faster_growth",
+        "slower_growth",
+        "faster_health_productivity",
+        "slower_health_productivity",
+        "health_capital_deepening",
+    ),
+    _comparison(
+        "demand_scenarios",
+        "The elasticities of health demand",
+        "low_income_elasticity",
+        "high_income_elasticity",
+        "weak_price_response",
+        "strong_price_response",
+    ),
 )
 
 
@@ -76,6 +101,7 @@ class FiscalProjection(Model):
         "so consumption, investment and federal purchases do not sum to GDP after 2021.",
         "The built-in ranges behind the fan charts are illustrative assumptions, not estimates.",
     )
+    target_label = "Target"  # a projection has goals, not data
     batch_size = 512
 
     closure: Closure = option("dashboard", "how debt feeds back on interest and investment")
