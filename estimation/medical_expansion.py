@@ -1,16 +1,21 @@
-"""The medical expansion paper's results beside hmjax's, for three sets of parameters.
+"""The medical expansion paper's results beside hmjax's, for five sets of parameters.
 
 Run from the repository's root:  python estimation/medical_expansion.py
 """
 
-from pathlib import Path
-
 import pandas as pd
+from printing import CONFIGS, show, show_estimate
 
 import hmjax
 
-PRINTED_JOB = Path(__file__).parent.parent / "configs" / "medical_expansion_printed.toml"
+MODEL = "medical-expansion"
 FREE = ("b", "zeta", "epsilon", "lambda_f", "lambda_h", "q_h")
+FITS = {
+    "claims": CONFIGS / "medical_expansion_claims.toml",
+    "built-in": MODEL,
+    "history": CONFIGS / "medical_expansion_history.toml",
+}
+STARTS = 42
 
 # From the paper's sections 5 and 6. Its income growth is that of the data which it matches.
 PAPER = {
@@ -24,27 +29,35 @@ PAPER = {
 }
 
 
-def describe(job: hmjax.Job) -> dict[str, float]:
-    """The free parameters, the baseline's outcomes and the built-in loss."""
+def describe(job: hmjax.Job) -> pd.Series:
+    """The free parameters and the baseline's outcomes, with bands for the price decomposition."""
     values = job.parameters.entries()
     outcomes = hmjax.counterfactuals(job).tables["counterfactuals"].set_index("scenario")
-    return {
-        **{name: values[name] for name in FREE},
-        **outcomes.filter(regex=r"(growth|\])$").loc["baseline"],  # without status and bands
-        "loss": float(job.loss(job.parameters)),
-    }
+    baseline = outcomes.filter(regex=r"(growth|\])$|^demand_share").loc["baseline"]
+    return pd.concat([pd.Series({name: values[name] for name in FREE}), baseline])
+
+
+def many_starts() -> None:
+    result = hmjax.estimate(hmjax.load(MODEL, estimate={"starts": STARTS}))
+    show(f"Where {STARTS} searches of the built-in job end", result.tables["optima"])
 
 
 def main() -> None:
-    estimated = hmjax.estimate("medical-expansion")
     jobs = {
-        "printed": hmjax.load(PRINTED_JOB),
-        "default": hmjax.load("medical-expansion"),
-        "estimated": hmjax.load("medical-expansion", from_run=estimated),
+        "printed": hmjax.load(CONFIGS / "medical_expansion_printed.toml"),
+        "default": hmjax.load(MODEL),
     }
+    for name, job in FITS.items():
+        result = hmjax.estimate(job)
+        show_estimate(f"The {name} job", result)
+        jobs[name] = hmjax.load(job, from_run=result)
     table = pd.DataFrame({name: describe(job) for name, job in jobs.items()})
     table.insert(0, "paper", pd.Series(PAPER))
-    print(estimated, table.to_string(float_format="{:.6g}".format, na_rep=""), sep="\n\n")
+    show("Ours and the paper's", table)
+    loss = float(jobs["claims"].loss(jobs["default"].parameters))
+    print(f"\nThe default values have a loss of {loss:.4g} in the claims job.")
+
+    many_starts()
 
 
 if __name__ == "__main__":

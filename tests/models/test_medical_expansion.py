@@ -156,12 +156,42 @@ def test_equilibrium_conditions_hold_far_from_the_defaults(values):
         growth = 1 + (x[f"lambda_{j}"] - 1) * eq_29 / np.maximum(l, eq_29)
         np.testing.assert_allclose((q[1:] / q[:-1])[is_open[1:]], growth[1:][is_open[1:]])
     np.testing.assert_allclose(s["modern_health"], outputs["h"])
+    np.testing.assert_allclose(solution["employment_share"][:6], l_h / (l_f + l_h))
+    sold = s["price"] * outputs["h"]
+    np.testing.assert_allclose(s["health_share"], sold / (sold + outputs["f"]))
     wage_ratio = wages["h"] / wages["f"]
     np.testing.assert_allclose((l_h / l_f)[is_open], wage_ratio[is_open] ** x["epsilon"])
     bequests = x["R"] * s["saving"] * (2 - s["life_expectancy"] / 40)
     np.testing.assert_allclose(
         s["cash"][1:], (wages["f"] * l_f + wages["h"] * l_h)[1:] + bequests[:-1]
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("values", [{}, UNUSUAL[3]])
+def test_perfect_mobility_equalises_wages_and_is_the_limit_of_imperfect(values):
+    par = MedicalParameters(**values)
+    solution, slopes = perfectly_mobile(par)
+    assert solution.ok and solution["phase"][-1] == 3
+    _, _, final, health = solution.details.market
+    np.testing.assert_allclose(health.wage[-1], final.wage[-1])
+    np.testing.assert_allclose(solution["employment_share"], solution["health_labor"])
+    assert slopes.epsilon == 0
+
+    def limit(step):
+        return solve(par.replace(epsilon=1e12, b=par.b + step))["employment_share"][:6]
+
+    np.testing.assert_allclose(solution["employment_share"], limit(0), rtol=1e-8)
+    assert slopes.b == pytest.approx((limit(1e-3) - limit(-1e-3))[-1] / 2e-3, rel=1e-5)
+
+
+@partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
+def perfectly_mobile(par):
+    def share(par):
+        solution = MedicalExpansion(mobility="perfect").solve(par)
+        return solution["employment_share"][-1], solution
+
+    return jax.grad(share, has_aux=True)(par)[::-1]
 
 
 def test_the_innovating_share_stops_at_its_cap():

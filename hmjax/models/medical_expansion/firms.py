@@ -67,4 +67,4 @@ def health_sector(par: MedicalParameters) -> Sector:
 
 def employment(par: MedicalParameters, earnings_share: Array) -> Array:
     """A sector's labour when it pays this share of all wages, from eqs. 39 and 40."""
-    return earnings_share ** (par.epsilon / (1 + par.epsilon))
+    return earnings_share ** (1 - 1 / (1 + par.epsilon))  # epsilon may be infinite

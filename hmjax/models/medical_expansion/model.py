@@ -1,10 +1,15 @@
-"""The model as the commands see it: its option, scenarios, outcomes and charts."""
+"""The model as the commands see it: its options, scenarios and outcomes."""
 
+from collections.abc import Mapping
+from typing import ClassVar, Literal
+
+import numpy as np
 from jax import Array
 
-from hmjax.model import Axis, Chart, Model, Panel, Scenario, Series, Solution, option
+from hmjax.model import Axis, Model, Scenario, Series, Solution, option
 from hmjax.models.medical_expansion import series
 from hmjax.models.medical_expansion.balanced_growth import balanced_path
+from hmjax.models.medical_expansion.charts import CHARTS
 from hmjax.models.medical_expansion.equilibrium import simulate
 from hmjax.models.medical_expansion.parameters import FIRST_YEAR, PERIOD, PRINTED, MedicalParameters
 
@@ -16,39 +21,6 @@ OUTCOME_LABELS = {
     "takeoff_year": series.TAKEOFF.labels,
     "takeoff_date": series.TAKEOFF.labels,
 }
-
-CHARTS = (
-    Chart("income", "Income per head", (Panel(("income_index",), log=True),)),
-    Chart(
-        "life_expectancy",
-        "Life expectancy, and what it owes to modern care",
-        (
-            Panel(("life_expectancy", "basic_life_expectancy"), "Remaining life at 20"),
-            Panel(("modern_years",)),
-        ),
-        "Life without modern care keeps the basic health goods that households buy.",
-    ),
-    Chart(
-        "health_sector",
-        "The rise of the modern health sector",
-        (Panel(("health_share",)), Panel(("health_labor",)), Panel(("research_share",))),
-    ),
-    Chart(
-        "price",
-        "The price of modern care",
-        (
-            Panel(("price", "adjusted_price"), "Prices", log=True),
-            Panel(("quality_final", "quality_health"), "Quality", log=True),
-        ),
-        "Until the sector opens, the price is that at which a tiny one could pay the going wage.",
-    ),
-    Chart(
-        "takeoffs",
-        "The two take-offs",
-        (Panel(("takeoff_margin",), at=series.TAKEOFF.labels),),
-        "Households first buy a health good in the period in which its line is above zero.",
-    ),
-)
 
 
 def _scaling(name: str, parameter: str, by: float) -> Scenario:
@@ -67,10 +39,24 @@ class MedicalExpansion(Model):
         "Results jump when a take-off moves to another period. Derivatives hold between such "
         "jumps, and those of takeoff_year are zero: read takeoff_date for the timing.",
     )
+    paper_values: ClassVar[Mapping[str, float]] = {
+        "life_expectancy[2020]": 66.22,
+        "takeoff_date[basic]": 1840,
+        "takeoff_date[modern]": 1920,
+        "modern_years[2020]": 3.3,
+        "demand_share[1940-1980]": 0.52,
+        "demand_share[1940-2020]": 0.33,
+    }
 
     periods: int = option(6, "periods of 40 years from 1820; 6 reach 2020", at_least=6, at_most=60)
+    mobility: Literal["imperfect", "perfect"] = option(
+        "imperfect",
+        "of labour; if perfect, wages are equal and epsilon is unused",
+    )
 
     def solve(self, parameters: MedicalParameters) -> Solution:
+        if self.mobility == "perfect":
+            parameters = parameters.replace(epsilon=np.inf)
         year = Axis("year", range(FIRST_YEAR, FIRST_YEAR + PERIOD * self.periods, PERIOD))
         history = simulate(parameters, self.periods)
         limit, found = balanced_path(parameters)

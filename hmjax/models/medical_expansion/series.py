@@ -15,6 +15,7 @@ from hmjax.models.medical_expansion.takeoffs import crossing_date
 TAKEOFF = Axis("takeoff", ("basic", "modern"))
 SPAN = Axis("span", ("1940-1980", "1940-2020"))
 GOODS = "final goods"
+PRICE_BASE = 1980
 TOLERANCE = 1e-7
 
 
@@ -38,12 +39,15 @@ def paths(par: MedicalParameters, history: History, year: Axis) -> dict[str, Ser
     nu = household.free_investment(par) ** (1 / par.zeta)
     basic_survival = household.survival(par, (nu + plan.basic) ** par.zeta)
     modern_years = jnp.where(history.opened, PERIOD * (plan.survival - basic_survival), 0.0)
+    adjusted = _adjusted_price(history)
     return {
         "cash": path(cash, "Cash on hand", GOODS, above=0),
         "basic_health": path(plan.basic, "Basic health goods", GOODS, at_least=0),
         "modern_health": path(plan.modern, "Modern health care", "units", at_least=0),
         "price": path(price, "Price of modern care", GOODS, above=0),
-        "health_labor": share(health.labor, "Labour in health care"),
+        "health_labor": path(
+            health.labor, "Labour input of health care", "l_h in eq. 3", at_least=0, at_most=1
+        ),
         "quality_final": path(final.quality, "Quality, final goods", above=0),
         "quality_health": path(health.quality, "Quality, health care", above=0),
         "life_expectancy": life(plan.survival, "Remaining life at 20"),
@@ -53,13 +57,22 @@ def paths(par: MedicalParameters, history: History, year: Axis) -> dict[str, Ser
         "income_index": path(income / income[0], "Income per head", "1820 = 1", above=0),
         "basic_life_expectancy": life(basic_survival, "Remaining life without modern care"),
         "modern_years": path(modern_years, "Life owed to modern care", "years", at_least=0),
-        "adjusted_price": path(_adjusted_price(history), "Quality-adjusted price", GOODS, above=0),
+        "adjusted_price": path(adjusted, "Quality-adjusted price", GOODS, above=0),
         "consumption": path(plan.consumption, "Consumption when young", GOODS, at_least=0),
         "saving": path(plan.saving, "Saving", GOODS, above=0),
         "innovating_final": share(final.innovating, "Varieties improved, final goods"),
         "innovating_health": share(health.innovating, "Varieties improved, health care"),
         "research_share": share(
             health.research / (health.research + final.research), "Health care in research"
+        ),
+        "employment_share": share(
+            health.labor / (health.labor + final.labor), "Health care in employment"
+        ),
+        "relative_price": path(
+            adjusted / adjusted[_position(PRICE_BASE)],
+            "Quality-adjusted price",
+            f"{PRICE_BASE} = 1",
+            above=0,
         ),
     }
 
