@@ -4,12 +4,16 @@ import re
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import Bounds, minimize
 
 import hmjax
 from hmjax.model.parameters import declarations
+from hmjax.models import folder
+from hmjax.models.longevity_gap import LongevityGap
+from tests.conftest import ROOT
 
 YEARS = np.arange(1850, 2151)
 AGE = np.arange(81)  # years since entry
@@ -120,7 +124,7 @@ def test_a_cohorts_plan_equals_direct_maximisation(job, solve, group, entry, flo
     price, discount = path.prices.price[now], np.cumprod(1 / (1 + path.r[now]))
     taxes = p.income_tax[group] + path.pension_tax[now] + path.medicare_tax[now]
     income = (1 - taxes) * path.wage[group, now] * np.append(p.labour, 0)
-    income += RETIRED * pensions[:, group] + path.prices.bequest[now]
+    income += RETIRED * pensions[:, group] + path.prices.bequest[0, now]
     income -= private * price * (plan.h + plan.e)  # the premium, which a person takes as given
 
     def utility_and_wealth(logs):
@@ -186,7 +190,8 @@ def test_identical_groups_have_no_gap(solve):
 @pytest.mark.parametrize("changes", [{}, ELSEWHERE | {"price_frozen_from": 1980}])
 def test_derivatives_equal_finite_differences(job, differentiate, changes):
     """Along a random direction in every parameter at once, for every series."""
-    parameters, rng, step = job.parameters.replace(**changes), np.random.default_rng(0), 1e-6
+    parameters = job.parameters.replace(hazard_shift=0.05, **changes)
+    rng, step = np.random.default_rng(0), 1e-6
     direction = jax.tree.map(lambda x: np.asarray(x) * rng.normal(size=x.shape), parameters)
     fixed = [name for name, each in declarations(parameters).items() if each.switch]
     direction = direction.replace(**dict.fromkeys(fixed, 0.0))
@@ -200,7 +205,8 @@ def test_derivatives_equal_finite_differences(job, differentiate, changes):
     )
     for name, slope in slopes.items():
         noise = 2e-5 * max(np.abs(slope).max(), 1)
-        assert_allclose(slope, (up[name] - down[name]) / (2 * step), atol=noise, err_msg=name)
+        difference = np.where(np.isnan(solution[name]), 0, up[name] - down[name]) / (2 * step)
+        assert_allclose(slope, difference, atol=noise, err_msg=name)
 
 
 def test_a_warm_start_gives_the_same_path(job, differentiate, scenarios, baseline):
@@ -213,14 +219,92 @@ def test_the_defaults_match_the_papers_life_expectancies(baseline):
     assert_allclose(at(baseline, "life_expectancy_unskilled", 1960, 2015), [73.8, 83.0], atol=0.1)
 
 
-def test_the_counterfactual_gaps_are_near_the_papers(scenarios):
-    printed = {
-        "no_earnings_bias": 4.1,
-        "no_effectiveness_bias": 3.3,
-        "no_insurance_bias": 4.4,
-        "no_bias": 2.9,
-    }
-    assert {n: scenarios[n]["gap_2015"] for n in printed} == pytest.approx(printed, abs=0.3)
+def share_removed(solution, baseline):
+    ours, theirs = (each["gap_2015"] - each["gap_1960"] for each in (solution, baseline))
+    return float(1 - ours / theirs)
+
+
+def test_the_counterfactuals_equal_those_of_an_independent_solver(scenarios, baseline, solve):
+    """To the digits that it gives. The paper's own shares are 19%, 57%, 5% and 76%."""
+    names = ("no_effectiveness_bias", "no_insurance_bias", "no_bias")
+    shares = [share_removed(scenarios[name], baseline) for name in names]
+    assert_allclose(shares, [0.54, 0.04, 0.76], atol=0.005)
+    later = [solve(equal_cover_from=1961), solve(equal_cover_from=1961, lag=0, skill_bias=0)]
+    assert_allclose([share_removed(each, baseline) for each in later], [0.081, 0.806], atol=5e-4)
+    assert later[0]["gap_1960"] == pytest.approx(baseline["gap_1960"], abs=0.01)
+    inflation = baseline["gap_2015"] - scenarios["no_price_inflation"]["gap_2015"]
+    assert inflation == pytest.approx(0.12, abs=0.005)
+    assert scenarios["no_earnings_bias"]["gap_2015"] == pytest.approx(4.1, abs=0.05)  # the paper's
+
+
+def test_mortality_by_age_misses_the_life_table_as_an_independent_solver_has_it(job, baseline):
+    ratio = baseline["mortality_1980"][:-1] / job.parameters.hazard
+    assert_allclose(ratio[np.array([40, 60])], [0.77, 0.73], atol=0.005)
+
+
+def test_a_shift_of_the_hazard_is_a_change_of_its_table(job, solve):
+    shift = [0.1, -0.2, 0.0, 0.3, 0.1]
+    table = job.parameters.hazard * np.exp(np.interp(20 + AGE[:-1], [20, 40, 60, 80, 99], shift))
+    assert_allclose(
+        solve(hazard_shift=shift)["longevity_gap"], solve(hazard=table)["longevity_gap"]
+    )
+
+
+def test_the_kinds_of_care_add_up_to_spending(baseline):
+    price = 1e4 * baseline.details["accounts"].prices.price
+    for group in ("skilled", "unskilled"):
+        care = baseline[f"elective_care_{group}"] + baseline[f"emergency_care_{group}"]
+        assert_allclose(price * care, baseline[f"health_spending_{group}"])
+        assert np.all(np.abs(baseline[f"emergency_care_{group}"] - 0.31) < 0.01)  # 0.3 S^-0.1
+
+
+def test_effectiveness_grows_from_its_date_and_keeps_its_level_of_1960(job):
+    p = job.parameters.replace(M=0.1, g_M=0.02, lag=6.5)
+    M = jax.jit(LongevityGap(effectiveness_from=1945).economy)(p).paths.M[:, YEARS <= 2015]
+    grown = np.maximum(YEARS[YEARS <= 2015] - np.array([[0], [6.5]]), 1945) - 1960
+    assert_allclose(M, 0.1 * np.exp(0.02 * grown))
+
+
+def test_the_data_job_targets_the_bundled_life_table_and_nothing_of_the_papers():
+    fitted = hmjax.load(ROOT / "configs" / "longevity_gap_data.toml").targets.fitted
+    assert not set(fitted["moment"]) & set(LongevityGap.paper_values)
+    table = pd.read_csv(folder("longevity-gap") / "data" / "age_profiles.csv", index_col="age")
+    rows = fitted[fitted["series"] == "mortality_1980"]
+    assert_allclose(rows["data"], table["hazard_1980"][rows["label"].astype(int)])
+
+
+def test_the_papers_values_are_those_that_the_built_in_job_targets(job):
+    targets = job.targets.fitted.set_index("moment")["data"]
+    assert targets[list(job.model.paper_values)].to_dict() == job.model.paper_values
+
+
+@pytest.mark.slow
+def test_estates_can_stay_within_each_group(job):
+    solve = jax.jit(LongevityGap(bequests="within-group").solve)
+    assert solve(job.parameters)["gap_2015"] == pytest.approx(4.74, abs=0.005)
+
+    solution = jax.device_get(solve(job.parameters.replace(**ELSEWHERE)))
+    assert solution.failure() is None
+    path, born = solution.details["accounts"], 2000 - 1770 - AGE
+    S, k = path.plans.S[AGE, :, born], path.plans.k[AGE, :, born]
+    entrants, died = np.exp(-0.005 * AGE), path.plans.S[AGE[:-1], :, born[1:]] - S[1:]
+    left = (1 + path.r[150]) * entrants[1:] @ (died * k[1:])
+    assert_allclose(path.prices.bequest[:, 150], left / (entrants @ S))
+
+
+@pytest.mark.slow
+def test_the_refit_from_1950_equals_that_of_an_independent_solver():
+    job = hmjax.load(ROOT / "configs" / "longevity_gap_1950.toml")
+    solve = jax.jit(job.model.solve)
+    solved = {each.name: solve(each.change(job.parameters)) for each in job.model.scenarios()}
+    baseline, targets = solved["baseline"], job.targets.fitted
+    model = [np.ravel(baseline[row.series])[row.position] for row in targets.itertuples()]
+    loss = np.sum(((model - targets["data"]) / targets["scale"]) ** 2)
+    assert loss == pytest.approx(13.905, abs=0.01)  # at parameters rounded to four digits
+    shares = [
+        share_removed(solved[name], baseline) for name in ("no_effectiveness_bias", "no_bias")
+    ]
+    assert_allclose(shares, [0.38, 0.62], atol=0.005)
 
 
 def test_a_frozen_price_leaves_the_health_market_short(scenarios, baseline):

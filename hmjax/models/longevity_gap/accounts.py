@@ -58,10 +58,10 @@ def accounts(economy: TwoSkillEconomy, unknowns: Unknowns) -> Accounts:
         misses, plan = economy.plan(choices, prices, cohort)
         return misses, plan, economy.contributions(plan, cohort)
 
-    entry_misses, plans, contributions = for_each_cohort(life, unknowns, economy.cohorts)
+    entry_misses, plans, by_cohort = for_each_cohort(life, unknowns, economy.cohorts)
     people = jax.tree.map(by_year, plans)
     population = people.S * cohort_sizes(p)[:, None, None]
-    prices, total = Prices.unpack(unknowns.prices), Totals(*add_up(contributions))
+    prices, total = Prices.unpack(unknowns.prices), Totals(*add_up(by_cohort))
     r, price, labour = jnp.expm1(prices.log_R), prices.price, jnp.stack([total.L_s, total.L_u])
 
     costs = firms.costs(p, paths, r)
@@ -82,13 +82,18 @@ def accounts(economy: TwoSkillEconomy, unknowns: Unknowns) -> Accounts:
     G = p.income_tax @ (wage * labour)
     saved = by_year(plans.k[1:])[..., 1:]  # by those under 100, for their next birthday
     next_K = jnp.sum(population[:-1] * saved, axis=(0, 1))
+    # Estates must equal inheritances in each pool, and the worse miss is kept.
+    left, heirs = (by_year(each).sum(0) for each in (by_cohort.estates, by_cohort.N))
+    unclaimed = (1 + r) * left - prices.bequest * heirs
+    if economy.bequests == "shared":
+        unclaimed = unclaimed.sum(0, keepdims=True)
     charged = economy.charged(price * total.H / F)
     misses = jnp.vstack(
         [
             p.alpha_K * Y / ((r + p.delta) * K_Y) - 1,
             (1 - p.alpha_K) * shares * Y / (wage * L_Y) - 1,
             charged / price - 1,  # H / F - 1, unless the price is frozen
-            (prices.bequest * total.N - (1 + r) * total.estates) / earnings,
+            jnp.abs(unclaimed).max(0) / earnings,
             pension_tax - total.pensions / earnings,
             medicare_tax - medicare / earnings,
             (C + G + next_K - (1 - p.delta) * total.K) / Y - 1,

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 
 from hmjax.model import Axis, Check
 from hmjax.models.longevity_gap.accounts import BALANCES, Accounts
-from hmjax.models.longevity_gap.equilibrium import MARKETS, TwoSkillEconomy
+from hmjax.models.longevity_gap.equilibrium import MARKETS, POOLS, TwoSkillEconomy
 from hmjax.models.longevity_gap.household import AGES
 from hmjax.models.longevity_gap.parameters import GROUP
 from hmjax.numerics.transition import Transition
@@ -17,7 +17,7 @@ def checks(
     economy: TwoSkillEconomy, found: Transition, path: Accounts, year: Axis
 ) -> tuple[Check, ...]:
     p, paths = economy.p, economy.paths
-    market, first_year = Axis("market", MARKETS), int(year.labels[0])
+    market, first_year = Axis("market", MARKETS + POOLS[economy.bequests]), int(year.labels[0])
     entry = Axis("entry year", range(first_year + 1 - len(AGES), first_year + len(year)))
     entry_miss = jnp.abs(path.entry_misses).sum(0)
     started = jnp.isfinite(found.miss).all()

@@ -1,4 +1,4 @@
-"""The exogenous paths. Trends start in 1960, slow from 2015 and end in 2065."""
+"""The exogenous paths. Trends start in 1960 or before, slow from 2015 and end in 2065."""
 
 from typing import NamedTuple
 
@@ -26,15 +26,16 @@ class Drivers(NamedTuple):
     cover_retired: Array
 
 
-def years_of_growth(year: Array | np.ndarray) -> Array:
-    """The integral of a growth rate that is 1 while trends run and then falls linearly to 0."""
+def years_of_growth(year: Array | np.ndarray, start: int = TREND_START) -> Array:
+    """The integral from 1960 of a growth rate that is 1 from `start` on, until it fades to 0."""
     fade = TREND_END - TREND_SLOWS
     fading = jnp.clip(year - TREND_SLOWS, 0, fade)
-    return jnp.clip(year, TREND_START, TREND_SLOWS) - TREND_START + fading - fading**2 / (2 * fade)
+    return jnp.clip(year, start, TREND_SLOWS) - TREND_START + fading - fading**2 / (2 * fade)
 
 
-def drivers(p: LongevityGapParameters, years: np.ndarray) -> Drivers:
+def drivers(p: LongevityGapParameters, years: np.ndarray, effectiveness_from: int) -> Drivers:
     trend = years_of_growth(years)
+    progress = years_of_growth(jnp.stack([years, years - p.lag]), effectiveness_from)
     biased = np.clip((years - TREND_START) / (SKILL_BIAS_END - TREND_START), 0, 1)
     pension_growth = jnp.log(p.pension_2012 / p.pension_1976)[:, None] / (2012 - 1976)
 
@@ -47,7 +48,7 @@ def drivers(p: LongevityGapParameters, years: np.ndarray) -> Drivers:
         A_Y=p.A_Y * jnp.exp(p.g_Y * trend),
         A_H=p.A_H * jnp.exp(p.g_H * trend),
         skilled_share=p.skilled_share * (1 + p.skill_bias * biased),
-        M=p.M * jnp.exp(p.g_M * jnp.stack([trend, years_of_growth(years - p.lag)])),
+        M=p.M * jnp.exp(p.g_M * progress),
         eta=jnp.stack([p.eta, p.eta / p.eta_ratio])[:, None] * jnp.exp(p.g_eta * trend),
         pension=p.pension_1976[:, None] * jnp.exp(pension_growth * (trend + TREND_START - 1976)),
         cover_working=cover(p.cover_working),

@@ -1,18 +1,20 @@
 """The economy as the path solver sees it: cohorts add up to totals, and totals imply prices."""
 
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from hmjax.models.longevity_gap import firms
-from hmjax.models.longevity_gap.drivers import Drivers, drivers
+from hmjax.models.longevity_gap.drivers import Drivers
 from hmjax.models.longevity_gap.household import (
     AGES,
     RETIRED,
     Circumstances,
     Plan,
+    age_profile,
     circumstances,
     labour_supply,
     plan,
@@ -20,23 +22,26 @@ from hmjax.models.longevity_gap.household import (
 from hmjax.models.longevity_gap.parameters import LongevityGapParameters
 from hmjax.numerics.cohorts import Economy, Unknowns, lifetimes
 
-MARKETS = ("capital", "skilled labour", "unskilled labour", "health care", "bequests")
+Bequests = Literal["shared", "within-group"]
+
+MARKETS = ("capital", "skilled labour", "unskilled labour", "health care")
+POOLS = {"shared": ("bequests",), "within-group": ("skilled bequests", "unskilled bequests")}
 INTEREST_SCALE = 10.0  # a point of interest matters about as much as a tenth of the wage
 SCARCE_CAPITAL = 0.8  # of demand
 
 
 class Prices(NamedTuple):
-    """What households face, by year or by age. There is one price for each of `MARKETS`."""
+    """What households face, by year or by age: a price for each of `MARKETS`, and bequests."""
 
     log_R: Array  # log(1 + r)
     net_wage: Array  # by group, after all taxes
     price: Array  # of health care
-    bequest: Array  # s, for everyone alive
+    bequest: Array  # s, by pool of estates: one for everyone, or one for each group
 
     @classmethod
     def unpack(cls, scaled: Array) -> Self:
         levels = jnp.exp(scaled[1:4])
-        bequest = scaled[4] * (levels[0] + levels[1])
+        bequest = scaled[4:] * (levels[0] + levels[1])
         return cls(scaled[0] / INTEREST_SCALE, levels[:2], levels[2], bequest)
 
     def pack(self) -> Array:
@@ -58,6 +63,11 @@ class Totals(NamedTuple):
     N: Array
 
 
+def pooled(of_all: Array, of_skilled: Array) -> Array:
+    """A total by pool of estates. `of_skilled` has no rows if there is one pool."""
+    return jnp.vstack([of_skilled, of_all - of_skilled.sum(0)])
+
+
 class Cohort(NamedTuple):
     given: Circumstances
     skilled: Array
@@ -71,17 +81,18 @@ def cohort_sizes(p: LongevityGapParameters) -> Array:
 class TwoSkillEconomy(Economy):
     p: LongevityGapParameters
     paths: Drivers
+    bequests: Bequests = eqx.field(static=True)
 
     @classmethod
-    def over(cls, years: np.ndarray, p: LongevityGapParameters) -> Self:
-        paths = drivers(p, years)
-        skilled = np.array([[True], [False]]).repeat(len(years) + len(AGES) - 1, axis=1)
-        return cls(Cohort(circumstances(p, paths), jnp.asarray(skilled)), p, paths)
+    def along(cls, p: LongevityGapParameters, paths: Drivers, bequests: Bequests) -> Self:
+        skilled = np.array([[True], [False]]).repeat(len(paths.year) + len(AGES) - 1, axis=1)
+        return cls(Cohort(circumstances(p, paths), jnp.asarray(skilled)), p, paths, bequests)
 
     def plan(self, choices: Array, prices: Array, cohort: Cohort) -> tuple[Array, Plan]:
         faced = Prices.unpack(prices)
         wage = jnp.where(cohort.skilled, faced.net_wage[0], faced.net_wage[1])
-        income = wage * labour_supply(self.p) + cohort.given.pension + faced.bequest
+        bequest = jnp.where(cohort.skilled, faced.bequest[0], faced.bequest[-1])
+        income = wage * labour_supply(self.p) + cohort.given.pension + bequest
         return plan(self.p, choices, cohort.given, faced.log_R, faced.price, income)
 
     def contributions(self, life: Plan, cohort: Cohort) -> Totals:
@@ -100,13 +111,18 @@ class TwoSkillEconomy(Economy):
             N=alive,
         )
 
-    def life(self, choices: Array, prices: Array, cohort: Cohort) -> tuple[Array, Totals]:
+    def life(self, choices: Array, prices: Array, cohort: Cohort) -> tuple[Array, list[Array]]:
+        """`Totals`, and then the skilled group's estates and heirs if it keeps them."""
         misses, life = self.plan(choices, prices, cohort)
-        return misses, self.contributions(life, cohort)
+        own = self.contributions(life, cohort)
+        kept = (own.estates, own.N) if self.bequests == "within-group" else ()
+        return misses, [*own, *(each * cohort.skilled for each in kept)]
 
     def implied_prices(self, totals: Array, prices: Array) -> Array:
-        p, paths = self.p, self.paths
-        total, faced = Totals(*totals), Prices.unpack(prices)
+        p, paths, count = self.p, self.paths, len(Totals._fields)
+        total, faced = Totals(*totals[:count]), Prices.unpack(prices)
+        estates = pooled(total.estates, totals[count : count + 1])
+        heirs = pooled(total.N, totals[count + 1 :])
         labour = totals[:2]
         composite = firms.composite_labour(paths, labour)
 
@@ -128,7 +144,7 @@ class TwoSkillEconomy(Economy):
             log_R=jnp.log1p(r),
             net_wage=wage * (1 - p.income_tax[:, None] - payroll_tax),
             price=price,
-            bequest=(1 + r) * total.estates / total.N,
+            bequest=(1 + r) * estates / heirs,
         ).pack()
 
     def charged(self, cost: Array) -> Array:
@@ -143,9 +159,10 @@ class TwoSkillEconomy(Economy):
         r = jnp.full_like(paths.year, jnp.maximum(p.rho, 0) + 0.025)
         costs = firms.costs(p, paths, r)
         net_wage = 0.92 * (1 - p.income_tax[:, None]) * firms.income_shares(paths) * costs.wage
-        prices = Prices(jnp.log1p(r), net_wage, self.charged(costs.price), 0.03 * net_wage.sum(0))
+        bequest = jnp.tile(0.03 * net_wage.sum(0), (len(POOLS[self.bequests]), 1))
+        prices = Prices(jnp.log1p(r), net_wage, self.charged(costs.price), bequest)
         consumption = jnp.maximum(0.5 * net_wage, p.floor * paths.pension[1])
         care = paths.M * consumption / prices.price
-        log_survival = -p.hazard.sum() * paths.eta * (care / p.h0) ** -paths.M
+        log_survival = -age_profile(p)[:-1].sum() * paths.eta * (care / p.h0) ** -paths.M
         lived = lifetimes(jnp.stack([log_survival, p.sigma * jnp.log(consumption)]), len(AGES))
         return Unknowns(prices.pack(), jnp.stack([lived[-10, 0], lived[20, 1]]))

@@ -15,6 +15,7 @@ from jax import Array, lax
 from hmjax.models.longevity_gap.drivers import Drivers
 from hmjax.models.longevity_gap.parameters import (
     FIRST_AGE,
+    KNOT,
     LAST_AGE,
     RETIREMENT_AGE,
     LongevityGapParameters,
@@ -52,6 +53,13 @@ def labour_supply(p: LongevityGapParameters) -> Array:
     return jnp.where(RETIRED, 0.0, jnp.append(p.labour, 0.0))
 
 
+def age_profile(p: LongevityGapParameters) -> Array:
+    """Of mortality at given care."""
+    knots = np.array(KNOT.labels)
+    between_knots = np.array([np.interp(AGES, knots, each) for each in np.eye(len(knots))])
+    return jnp.append(p.hazard, p.hazard[-1]) * jnp.exp(p.hazard_shift @ between_knots)
+
+
 def circumstances(p: LongevityGapParameters, paths: Drivers) -> Circumstances:
     """By age, group and cohort."""
     log_floor = jnp.log(jnp.maximum(p.floor * paths.pension[1], LEAST_VALUE))
@@ -68,7 +76,7 @@ def circumstances(p: LongevityGapParameters, paths: Drivers) -> Circumstances:
     retired = RETIRED[:, None, None]
     return Circumstances(
         M=M,
-        eta=eta * jnp.append(p.hazard, p.hazard[-1])[:, None, None],
+        eta=eta * age_profile(p)[:, None, None],
         pension=pension * retired,
         log_floor=log_floor,
         phi=1 - jnp.where(retired, p.medicare + cover_retired, cover_working),

@@ -1,5 +1,6 @@
 """The model: options, and the steps of a solve."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +12,8 @@ from hmjax.models.longevity_gap import scenarios, series
 from hmjax.models.longevity_gap.accounts import accounts
 from hmjax.models.longevity_gap.charts import CHARTS
 from hmjax.models.longevity_gap.checks import checks
-from hmjax.models.longevity_gap.equilibrium import TwoSkillEconomy
+from hmjax.models.longevity_gap.drivers import TREND_START, drivers
+from hmjax.models.longevity_gap.equilibrium import Bequests, TwoSkillEconomy
 from hmjax.models.longevity_gap.parameters import LongevityGapParameters
 from hmjax.numerics.cohort_jacobian import Spacing
 from hmjax.numerics.cohorts import Unknowns
@@ -32,13 +34,31 @@ class LongevityGap(Model):
         "results, not data. They lie several years above the national life tables.",
         "Years before 1960 and after 2015 only close the model.",
     )
+    paper_values: ClassVar[Mapping[str, float]] = {
+        "life_expectancy_skilled[1960]": 76.2,
+        "life_expectancy_skilled[2015]": 87.5,
+        "life_expectancy_unskilled[1960]": 73.8,
+        "life_expectancy_unskilled[2015]": 83.0,
+        "longevity_gap[1960]": 2.4,
+        "longevity_gap[2015]": 4.5,
+        "care_share": 0.5,
+    }
     batch_size: ClassVar[int] = 8
 
     first_year: int = option(1850, "first year of the path", at_least=1500, at_most=1950)
     last_year: int = option(2150, "last year of the path", at_least=2020, at_most=2600)
+    effectiveness_from: int = option(
+        TREND_START,
+        "year from which medical effectiveness grows; it reaches M in 1960",
+        at_least=1900,
+        at_most=TREND_START,
+    )
+    bequests: Bequests = option("shared", "who inherits: everyone, or the group of the deceased")
 
     def economy(self, parameters: LongevityGapParameters) -> TwoSkillEconomy:
-        return TwoSkillEconomy.over(np.arange(self.first_year, self.last_year + 1), parameters)
+        years = np.arange(self.first_year, self.last_year + 1)
+        paths = drivers(parameters, years, self.effectiveness_from)
+        return TwoSkillEconomy.along(parameters, paths, self.bequests)
 
     def solve(self, parameters: LongevityGapParameters) -> Solution:
         return self.solve_from(parameters, self.first_guess(parameters))

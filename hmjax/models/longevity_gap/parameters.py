@@ -7,6 +7,7 @@ from hmjax.model import Axis, Parameters, parameter
 FIRST_AGE, RETIREMENT_AGE, LAST_AGE = 20, 65, 100
 AGE = Axis("age", range(FIRST_AGE, LAST_AGE))  # each the year of life up to the next birthday
 GROUP = Axis("group", ("skilled", "unskilled"))
+KNOT = Axis("knot_age", (20, 40, 60, 80, 99))
 SURVEY = Axis("survey_year", (2002, 2003))
 NEVER = 9999
 
@@ -21,6 +22,9 @@ class LongevityGapParameters(Parameters):
     labour: Array = parameter(None, "labour supply, up to retirement", axes=(AGE,), at_least=0)
 
     hazard: Array = parameter(None, "age profile of mortality", axes=(AGE,), above=0)
+    hazard_shift: Array = parameter(
+        0.0, "log factor on `hazard`, linear in age between these ages", axes=(KNOT,)
+    )
     eta: Array = parameter(1.584995, "skilled mortality over `hazard` at care h0, in 1960", above=0)
     g_eta: Array = parameter(-0.00836075, "growth rate of mortality at given care")
     eta_ratio: Array = parameter(0.9, "skilled over unskilled mortality at care h0", above=0)

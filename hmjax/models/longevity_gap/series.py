@@ -12,10 +12,12 @@ from hmjax.models.longevity_gap.parameters import FIRST_AGE, GROUP
 from hmjax.numerics.life_table import life_expectancy
 
 DOLLARS = 10_000.0  # in a unit of money
+CARE = "units per adult"
 START, END = 1960, 2015  # the years that the paper compares
 PRICE_BASE = 1980
 FOCAL_COHORT = 1950  # its year of entry
 MIDDLE_AGE = 40
+LIFE_TABLE = 1980  # the year in which the paper fits mortality by age
 
 
 def by_group(name: str, values: Array, axis: Axis, title: str, unit: str) -> dict[str, Series]:
@@ -62,7 +64,8 @@ def money(economy: TwoSkillEconomy, path: Accounts, year: Axis) -> dict[str, Ser
         return jnp.sum(path.population * values, axis=0) / path.population.sum(0)
 
     price, total = path.prices.price, path.totals
-    spending = DOLLARS * price * mean(path.people.h + path.people.e)
+    elective, emergency = mean(path.people.h), mean(path.people.e)
+    spending = DOLLARS * price * (elective + emergency)
     relative_price, health = price / price[year.labels.index(PRICE_BASE)], price * total.H
     return {
         "interest_rate": rate(path.r, "Interest rate", "per year"),
@@ -75,6 +78,9 @@ def money(economy: TwoSkillEconomy, path: Accounts, year: Axis) -> dict[str, Ser
             DOLLARS * health / total.N, year, title="Health spending", unit="dollars", above=0
         ),
         **by_group("health_spending", spending, year, "Health spending", "dollars"),
+        **by_group("care", elective + emergency, year, "Care", CARE),
+        **by_group("elective_care", elective, year, "Elective care", CARE),
+        **by_group("emergency_care", emergency, year, "Emergency care", CARE),
         "health_share": rate(health / (health + path.Y), "Health spending", "share of GDP"),
         "health_shortage": rate(1 - path.F / total.H, "Care not produced", "share of demand"),
         **by_group(
@@ -87,7 +93,7 @@ def money(economy: TwoSkillEconomy, path: Accounts, year: Axis) -> dict[str, Ser
 
 
 def life_cycle(path: Accounts, year: Axis) -> dict[str, Series]:
-    """Of the paper's focal cohort, by group and age."""
+    """The paper's focal cohort by group and age, and one year's mortality by age."""
     cohort, age = year.labels.index(FOCAL_COHORT) + len(AGES) - 1, Axis("age", AGES)
     plans = path.plans
     profiles = {
@@ -96,7 +102,17 @@ def life_cycle(path: Accounts, year: Axis) -> dict[str, Series]:
         "elective_care": (plans.h, 1.0, "Elective care", "units of care"),
         "assets": (plans.k, DOLLARS, "Assets", "dollars"),
     }
+    now = year.labels.index(LIFE_TABLE)
+    alive, mu = path.population[..., now], path.people.mu[..., now]
+    mortality = (jnp.sum(alive * mu, axis=1) / alive.sum(1)).at[-1].set(jnp.nan)  # all die at 100
     return {
-        f"cohort_{name}": Series(scale * values[..., cohort].T, GROUP, age, title=title, unit=unit)
-        for name, (values, scale, title, unit) in profiles.items()
+        **{
+            f"cohort_{name}": Series(
+                scale * plan[..., cohort].T, GROUP, age, title=title, unit=unit
+            )
+            for name, (plan, scale, title, unit) in profiles.items()
+        },
+        f"mortality_{LIFE_TABLE}": Series(
+            mortality, age, title=f"Force of mortality in {LIFE_TABLE}", unit="per year", above=0
+        ),
     }
