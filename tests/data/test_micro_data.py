@@ -170,6 +170,15 @@ def test_the_covariance_of_means_and_medians_is_that_of_their_resamples():
     assert np.corrcoef(noise.T)[0, 3] > 0.7
 
 
+def test_clusters_are_drawn_with_replacement_across_the_parts_of_a_large_file(monkeypatch):
+    monkeypatch.setattr(resampling, "CLUSTERS_AT_ONCE", 150)
+    resampler = load(overall={"cluster": "household"}).targets.surveys[0].resampler
+    counts = np.hstack(list(resampler.counts(2000)))
+    assert (counts.sum(axis=0) == 400).all()
+    np.testing.assert_allclose(counts.mean(axis=1), 1, atol=0.1)
+    assert counts[:150].sum(axis=0).var() == pytest.approx(150 * (1 - 150 / 400), rel=0.1)
+
+
 def test_groups_without_a_shared_row_are_independent_and_shares_that_add_up_are_singular():
     assert load(by_age={"statistic": "median"}).weighting.efficient
     sexes = {"statistic": "share", "column": "sex"}

@@ -14,6 +14,7 @@ from hmjax.data.micro.statistic import Moment, by_group
 
 NUMBERS_AT_ONCE = 1 << 22
 MOST_AT_ONCE = 100  # resamples
+CLUSTERS_AT_ONCE = 1 << 14  # so that their counts stay in the processor's cache
 WINDOW = 5.0  # standard errors of a quantile's rank, beyond which rows only count as low or high
 CONSTANT = 1e-10  # relative: a mean of equal values is rounded
 
@@ -76,10 +77,14 @@ class Resampler:
         """How often each cluster is drawn, one column a resample, in batches of equal size."""
         random, size = np.random.default_rng(self._seed), self._count
         width = int(np.clip(NUMBERS_AT_ONCE // len(self._clusters), 1, MOST_AT_ONCE))
+        edges = np.r_[np.arange(0, size, CLUSTERS_AT_ONCE), size]
         for _ in range(0, draws, width):
             counts = np.empty((size, width))
-            for column in counts.T:
-                column[:] = np.bincount(random.integers(size, size=size), minlength=size)
+            # First how many of a resample's draws fall in each part, and then where in it.
+            totals = random.multinomial(size, np.diff(edges) / size, width)
+            for part, own in zip(np.split(counts, edges[1:-1]), totals.T, strict=True):
+                drawn = (random.integers(len(part), size=total) for total in own)
+                part[:] = np.transpose([np.bincount(each, minlength=len(part)) for each in drawn])
             yield counts
 
     def _resample(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
@@ -89,9 +94,11 @@ class Resampler:
         places = [np.flatnonzero(levels == level) for level in np.unique(levels[levels > 0])]
         windows = [self._window(own, WINDOW * rank_errors[own]) for own in places]
         estimates = np.array([each.estimate for each in self.moments])
+        # Stored by cluster, a product reads the counts in order.
+        by_cluster = sparse.vstack([self._scores, self._shares], "csc")
         linear, found = [], []
         for counts in self.counts(draws):
-            scores, shares = (self._scores @ counts).T, (self._shares @ counts).T
+            scores, shares = np.hsplit((by_cluster @ counts).T, 2)
             changes = np.divide(scores, shares, out=np.full_like(scores, np.nan), where=shares > 0)
             for number, own in enumerate(places):
                 quantiles = windows[number].quantiles(counts)
@@ -138,7 +145,7 @@ class _Window:
             places = np.clip(places, low - 1, high) - low + 1
             shape = (len(values[-1]), clusters.max() + 1)
             parts.append(sparse.csr_array((moment.weights, (places, clusters[moment.rows])), shape))
-        self._weights, self._values = sparse.vstack(parts, "csr"), np.concatenate(values)
+        self._weights, self._values = sparse.vstack(parts, "csc"), np.concatenate(values)
         self._codes = np.repeat(np.arange(len(values)), [len(each) for each in values])
 
     def quantiles(self, counts: np.ndarray) -> np.ndarray:
