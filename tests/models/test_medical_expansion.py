@@ -179,10 +179,10 @@ def test_perfect_mobility_equalises_wages_and_is_the_limit_of_imperfect(values):
     assert slopes.epsilon == 0
 
     def limit(step):
-        return solve(par.replace(epsilon=1e12, b=par.b + step))["employment_share"][:6]
+        return np.asarray(solve(par.replace(epsilon=1e12, b=par.b + step))["employment_share"][:6])
 
     np.testing.assert_allclose(solution["employment_share"], limit(0), rtol=1e-8)
-    assert slopes.b == pytest.approx((limit(1e-3) - limit(-1e-3))[-1] / 2e-3, rel=1e-5)
+    assert float(slopes.b) == pytest.approx((limit(1e-3) - limit(-1e-3))[-1] / 2e-3, rel=1e-5)
 
 
 @partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
