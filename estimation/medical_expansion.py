@@ -40,6 +40,10 @@ def describe(job: hmjax.Job) -> pd.Series:
 def many_starts() -> None:
     result = hmjax.estimate(hmjax.load(MODEL, estimate={"starts": STARTS}))
     show(f"Where {STARTS} searches of the built-in job end", result.tables["optima"])
+    try:
+        print(hmjax.estimate(hmjax.load(FITS["history"], estimate={"starts": 12, "max_steps": 80})))
+    except hmjax.SolveError as error:
+        print(f"\nThe best of 12 searches of the history job: {error}")
 
 
 def main() -> None:
