@@ -9,7 +9,16 @@ from hmjax.version import __version__
 _configure()
 
 if TYPE_CHECKING:
-    from hmjax.api import check, counterfactuals, estimate, grid, monte_carlo, sensitivity, solve
+    from hmjax.api import (
+        check,
+        counterfactuals,
+        estimate,
+        grid,
+        monte_carlo,
+        optimize,
+        sensitivity,
+        solve,
+    )
     from hmjax.data.bea import health_targets
     from hmjax.errors import HmjaxError, InputError, SolveError
     from hmjax.jobs.job import Job
@@ -32,7 +41,7 @@ if TYPE_CHECKING:
     from hmjax.runs.devices import use_devices
 
 _NAMES_BY_MODULE = {
-    "api": "check counterfactuals estimate grid monte_carlo sensitivity solve",
+    "api": "check counterfactuals estimate grid monte_carlo optimize sensitivity solve",
     "errors": "HmjaxError InputError SolveError",
     "data.bea": "health_targets",
     "runs.devices": "use_devices",

@@ -11,6 +11,7 @@ from hmjax.commands import check as check_command
 from hmjax.commands import counterfactuals as counterfactuals_command
 from hmjax.commands import estimate as estimate_command
 from hmjax.commands import grid as grid_command
+from hmjax.commands import optimize as optimize_command
 from hmjax.commands import replications as replications_command
 from hmjax.commands import sensitivity as sensitivity_command
 from hmjax.commands import solve as solve_command
@@ -33,7 +34,7 @@ from hmjax.smm.monitor import Monitor
 
 Out = str | Path | bool | None
 RUNS = Path("runs")
-RESUMABLE = ("estimate", "grid", "monte_carlo")
+RESUMABLE = ("estimate", "optimize", "grid", "monte_carlo")
 
 
 class Running(TypedDict, total=False):
@@ -58,6 +59,11 @@ def solve(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
 def estimate(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
     """Estimate the free parameters, with standard errors and diagnostics."""
     return _run("estimate", estimate_command.run, job, out, **running)
+
+
+def optimize(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
+    """Find the policy that maximises or minimises a series. A job loaded `from_run` gives bands."""
+    return _run("optimize", optimize_command.run, job, out, **running)
 
 
 def sensitivity(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:

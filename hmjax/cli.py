@@ -60,6 +60,8 @@ FOLDER = (
     _flag("out", Path, "The run folder. Default: a new one under runs/.")
     | _flag("overwrite", bool, "Replace an earlier run in --out.", spelled="--overwrite")
 )  # fmt: skip
+STARTS = _flag("starts", int, "Search from this many points.")
+MAX_STEPS = _flag("max_steps", int, "Most steps of one search.")
 RESUMING = (
     _flag("resume", bool, "Continue from the checkpoint in --out.", spelled="--resume")
     | _flag("time_limit", float, "Then save and stop.", "SECONDS")
@@ -114,9 +116,16 @@ _job_command(
     "Estimate the free parameters by the method of moments.",
     _flag("optimizer", str, "Default: lm.", "lm|lbfgs|adam"),
     _flag("derivatives", str, "Default: auto.", "auto|exact|differences"),
-    _flag("starts", int, "Search from this many points."),
+    STARTS,
     _flag("bootstrap", int, "Re-estimate on this many resamples."),
-    _flag("max_steps", int, "Most steps of one search."),
+    MAX_STEPS,
+    long_running=True,
+)
+_job_command(
+    "optimize",
+    "Find the best policy under limits; with --from, add error bands.",
+    STARTS,
+    MAX_STEPS,
     long_running=True,
 )
 _job_command(

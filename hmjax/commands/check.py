@@ -18,7 +18,7 @@ from hmjax.model.parameters import declarations
 from hmjax.smm import review
 from hmjax.smm.evaluator import Evaluator, solver_for, undefined_derivative
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.problem import Box, Moments, Problem
+from hmjax.smm.problem import NO_LIMITS, Box, Moments, Problem
 from hmjax.smm.search_state import Search
 from hmjax.smm.tasks import Probe
 
@@ -79,16 +79,15 @@ def _problem(job: Job, solution: Solution) -> tuple[Problem, list[str]]:
     if job.free.names:
         free = free._replace(box=Box(job.free.box.lower, job.free.box.upper, free.box.log))
     if job.moment_names:
-        return job.problem(free), job.moment_names
+        return job.problem(free._replace(penalty=free.penalty[:0]), limited=False), job.moment_names
     series = [(name, solution.series[name].axes) for name in solution.order]
     labels = [label for name, axes in series for label in entry_labels(name, axes)]
     moments = Moments(solution.order, np.arange(len(labels)))
     levels = moments(solution, np)
     scales = TOLERANCE * (np.abs(levels) + 1e-3 * np.nanmax(np.abs(levels))) + 1e-150
     whitener = np.diag(np.nan_to_num(1 / scales))
-    return Problem(
-        job.model, job.parameters, free.names, free.box, moments, levels, whitener
-    ), labels
+    parts = (free.names, free.box, moments, levels, whitener, NO_LIMITS, free.penalty[:0])
+    return Problem(job.model, job.parameters, *parts), labels
 
 
 class _Checks:

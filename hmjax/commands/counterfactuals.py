@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hmjax.commands.findings import Findings, series_table
-from hmjax.commands.results import ScenarioJob, trusted_slopes
+from hmjax.commands.findings import Findings, paths_table
+from hmjax.commands.results import ScenarioJob, trusted_slopes, uncertainty_frame
 from hmjax.commands.searching import require_outcomes
 from hmjax.commands.solve import failure_of, require_solved
 from hmjax.errors import InputError
-from hmjax.jobs.earlier_run import Uncertainty
 from hmjax.jobs.job import Job
 from hmjax.model import Solution
 from hmjax.smm import shapley
@@ -19,7 +18,6 @@ from hmjax.smm.inference import delta_method, interval
 from hmjax.smm.monitor import Monitor
 
 MAX_FACTORS = 10
-FLAT_MOVE = 0.02  # of a parameter: how far slopes are measured along an unidentified direction
 
 
 class Solved(NamedTuple):
@@ -50,7 +48,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
     require_solved(solutions[0])
     gradients = centre.jacobian
     if job.uncertainty:
-        frame = _frame(job.uncertainty, centre.point)
+        frame = uncertainty_frame(job.uncertainty, centre.point)
         gradients = trusted_slopes(findings, work, centre, frame, monitor).jacobian
     values = centre.values.reshape(len(solutions), -1)
     gradients = gradients.reshape(*values.shape, len(uncertain))
@@ -68,18 +66,6 @@ def run(job: Job, monitor: Monitor) -> Findings:
         held = listing(job.uncertainty.at_bound)
         findings.warnings.append(f"The bands treat {held}, estimated on a bound, as certain.")
     return findings
-
-
-def _frame(uncertainty: Uncertainty, values: np.ndarray) -> np.ndarray:
-    """Independent moves of a standard error, and short ones along the unidentified directions."""
-    errors = np.sqrt(np.abs(np.diag(uncertainty.covariance)))
-    spread = np.where(errors > 0, errors, 1.0)
-    variances, axes = np.linalg.eigh(uncertainty.covariance / np.outer(spread, spread))
-    kept = variances > 1e-14
-    moves = list((errors[:, None] * axes[:, kept] * np.sqrt(variances[kept])).T)
-    for direction in uncertainty.flat_directions[uncertainty.flat_directions.any(axis=1)]:
-        moves.append(FLAT_MOVE * direction / np.abs(direction / np.where(values, values, 1)).max())
-    return np.reshape(moves, (len(moves), len(values))).T
 
 
 def _band(job: Job, values: np.ndarray, gradients: np.ndarray) -> dict[str, np.ndarray]:
@@ -104,18 +90,14 @@ def _add_scenarios(findings: Findings, solved: Solved, outcomes: list[str]) -> N
     job = findings.job
     members = solved.solutions
     failures = [failure_of(member) for member in members]
-    axes = {name: [axis.name for axis in job.layout.series[name].axes] for name in job.layout.order}
-    paths, along = [], [name for name in axes if axes[name] == [job.model.time_axis]]
+    solutions = {}
     for row, (scenario, member) in enumerate(zip(job.scenarios, members, strict=True)):
         if failures[row]:
             findings.warnings.append(f"Scenario {scenario.name!r} has no solution. {failures[row]}")
             continue
         if row:  # the baseline's own come with its solution
             findings.warnings += [f"Scenario {scenario.name!r}: {w}" for w in member.warnings()]
-        if along:
-            own = {name: member.series[name] for name in along}
-            paths.append(series_table(own[along[0]].axes, own))
-            paths[-1].insert(0, "scenario", scenario.name)
+        solutions[scenario.name] = member
 
     failed = np.array([failure is not None for failure in failures])
     values = np.where(failed[:, None] | ~np.isfinite(solved.values), np.nan, solved.values)
@@ -125,8 +107,8 @@ def _add_scenarios(findings: Findings, solved: Solved, outcomes: list[str]) -> N
     ends = {f"{name}_{end}": band[end][:, i] for i, name in enumerate(outcomes) for end in band}
     table = table.join(pd.DataFrame(ends)).assign(status=np.where(failed, "no_solution", "ok"))
     findings.add("counterfactuals", table, "Counterfactuals", _band_note(job))
-    if paths:
-        findings.add("scenario_paths", pd.concat(paths), "Paths in each scenario")
+    if (paths := paths_table(solutions, job.model.time_axis)) is not None:
+        findings.add("scenario_paths", paths, "Paths in each scenario")
 
 
 def _add_shapley(

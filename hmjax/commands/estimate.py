@@ -1,18 +1,17 @@
 """`hmjax estimate`: the search, in one or two steps, from one start or many."""
 
 import numpy as np
-import pandas as pd
 
 from hmjax.commands import replications, short_series
-from hmjax.commands.findings import Findings, NotConverged
+from hmjax.commands.findings import Findings
 from hmjax.commands.inference import add_fit, add_inference
-from hmjax.commands.searching import Estimator, derivative_notices
+from hmjax.commands.limits import limits_table
+from hmjax.commands.searching import Estimator, derivative_notices, some
+from hmjax.commands.stages import record_profiles, search_stage
 from hmjax.jobs.job import Job
-from hmjax.smm import objective
-from hmjax.smm.minimize import minimize
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.review import tolerance
-from hmjax.smm.search_state import Outcome, Search
+from hmjax.smm.search_state import Search
 from hmjax.smm.surroundings import survey
 
 
@@ -32,7 +31,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
         start = plain.start(free.start)
         start.provisional = not short_series.needs_model_covariance(job)
         start.provisional &= job.spec.estimate.starts == 1
-        search = _search(findings, plain, start, monitor, "first step")
+        search = search_stage(findings, plain, start, monitor, "first step")
         estimator = short_series.with_model_covariance(estimator, search, monitor)
         stage, start = "second step", estimator.start(plain.values(search))
         start.evaluations = search.evaluations
@@ -43,7 +42,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
                 search.reach,
             )
             start.slopes, start.curvature = search.slopes, np.zeros_like(search.curvature)
-    search = _search(findings, estimator, start, monitor, stage)
+    search = search_stage(findings, estimator, start, monitor, stage)
     estimator = short_series.with_model_covariance(estimator, search, monitor)
     findings.job = job = estimator.job
 
@@ -52,43 +51,37 @@ def run(job: Job, monitor: Monitor) -> Findings:
         seeds = short_series.seeds_for_samples(job)
         around = estimator.run(survey(search, estimator.setup, job.weighting.covariance, seeds))
     add_inference(findings, estimator, free, search, around)
-    add_fit(findings, estimator.problem, search.here.values)
+    add_fit(findings, estimator.problem, search.here.values[: len(job.moment_names)])
+    _add_limits(findings, estimator, search)
+    record_profiles(findings, free)
     findings.add_solution(estimator.evaluate.solution(search.here))
     if job.spec.estimate.bootstrap:
         replications.add_bootstrap(findings, estimator, search, around, monitor)
     return findings
 
 
-def _search(
-    findings: Findings, estimator: Estimator, start: Search, monitor: Monitor, stage: str
-) -> Search:
-    if findings.job.spec.estimate.starts > 1:
-        given = estimator.values(start)
-        start = estimator.start(
-            replications.best_of_starts(findings, estimator, given, monitor, stage)
+def _add_limits(findings: Findings, estimator: Estimator, search: Search) -> None:
+    table = limits_table(estimator, search)
+    if not len(table):
+        return
+    note = "A shadow price is the derivative of the least loss in the limit."
+    findings.add("limits", table, "Limits", note)
+    findings.record["diagnostics"]["binding_limits"] = list(table["limit"][table["binds"]])
+    if pressed := list(table["limit"][table["binds"] & (table["at_least"] != table["at_most"])]):
+        findings.warnings.append(
+            f"The limit on {some(pressed)} binds. The standard errors and degrees of freedom treat "
+            "it as an equality. Loosen it if it is not meant to bind."
         )
-    search = minimize(estimator.evaluate, estimator.setup, start, monitor, stage)
-    if search.outcome == Outcome.no_solution_at_start:
-        failed = search.here._replace(status=search.here.status or objective.MOMENT_UNDEFINED)
-        estimator.require_solved(failed, "No solution at the start values.")
-
-    rows = np.array(search.history)
-    table = pd.DataFrame(estimator.problem.box.natural(rows[:, 3:]), columns=estimator.problem.free)
-    progress = {"loss": rows[:, 0], "optimality": rows[:, 1], "accepted": rows[:, 2] > 0}
-    table = pd.DataFrame({"stage": stage, "step": range(len(rows)), **progress}).join(table)
-    before = [findings.tables["history"]] if "history" in findings.tables else []
-    findings.add("history", pd.concat([*before, table]), "The search after each step")
-    if search.outcome != Outcome.converged:
-        raise NotConverged(_why_not_converged(estimator, search), findings)
-    return search
 
 
 def _add_search(findings: Findings, estimator: Estimator, search: Search) -> None:
     job, solver, history = findings.job, estimator.evaluate.solver, findings.tables["history"]
-    names = np.array(job.moment_names)
+    names = np.array(estimator.labels)
     failing = search.by_differences if search.distrusted is None else search.distrusted
     rough = bool(search.rough and (estimator.setup.simulated or not search.kinked))
-    findings.warnings += derivative_notices(job, solver, names[failing].tolist(), rough=rough)
+    findings.warnings += derivative_notices(
+        job, solver, list(dict.fromkeys(names[failing].tolist())), rough=rough
+    )
     limit = tolerance(search, estimator.setup)
     if not rough and (search.kinked or search.optimality > limit):
         findings.warnings.append(
@@ -101,7 +94,10 @@ def _add_search(findings: Findings, estimator: Estimator, search: Search) -> Non
             "standard errors away. The moments are very rough here: simulate more people."
         )
     last = history[history["stage"] == history["stage"].iloc[-1]]
-    findings.record["loss"] = search.loss
+    misses, bends = np.split(search.residuals(estimator.setup), [len(job.moment_names)])
+    findings.record["loss"] = misses @ misses
+    if len(bends):
+        findings.record["penalty"] = bends @ bends
     findings.record["search"] = {
         "optimizer": job.spec.estimate.optimizer,
         "weighting": job.spec.estimate.weighting,
@@ -113,31 +109,3 @@ def _add_search(findings: Findings, estimator: Estimator, search: Search) -> Non
         "evaluations": search.evaluations,
         "tolerance": limit,
     }
-
-
-def _why_not_converged(estimator: Estimator, search: Search) -> str:
-    job, values = estimator.job, estimator.values(search)
-    point = ", ".join(f"{n} = {v:.6g}" for n, v in zip(estimator.problem.free, values, strict=True))
-    residuals = search.residuals(estimator.setup)
-    worst = int(np.argmax(np.abs(residuals)))
-    limit = tolerance(search, estimator.setup)
-    left = f", while the projected gradient is {search.optimality:.2g} (tolerance {limit:g})"
-    if search.outcome == Outcome.out_of_steps:
-        cause = f"the limit of {job.settings.max_steps} steps was reached{left}"
-        remedy = "Raise --max-steps and add --resume, or start nearer."
-    elif search.outcome == Outcome.flat:
-        cause = "the loss is flat, since no moment has a slope in any free parameter"
-        remedy = "Start where the moments respond, or free other parameters."
-        if job.spec.estimate.derivatives == "exact" and np.any(search.distrusted):
-            remedy = 'Autodiff misses how they move: remove derivatives = "exact".'
-    else:
-        cause = "no step lowers the loss"
-        remedy = "Try other start values or --starts, and `hmjax check` on a model of your own."
-        if search.trial_status:
-            names = objective.status_names(job.layout)
-            cause += f" (nearby trials fail: {names[search.trial_status]})"
-        cause += left
-    return (
-        f"No convergence: {cause}. The search stood at {point}, with loss {search.loss:.6g} and "
-        f"its largest miss in {job.moment_names[worst]} ({residuals[worst]:.3g} units). {remedy}"
-    )

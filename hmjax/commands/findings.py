@@ -123,6 +123,18 @@ def series_table(axes: tuple[Axis, ...], series: dict[str, Series]) -> pd.DataFr
     return columns.set_index(index).dropna(how="all").reset_index()
 
 
+def paths_table(solutions: dict[str, Solution], time_axis: str) -> pd.DataFrame | None:
+    """The series along the time axis, for each named solution; None if there are none."""
+    tables = []
+    for name, solution in solutions.items():
+        series = {key: solution.series[key] for key in solution.order}
+        paths = {k: v for k, v in series.items() if [axis.name for axis in v.axes] == [time_axis]}
+        if paths:
+            tables.append(series_table(next(iter(paths.values())).axes, paths))
+            tables[-1].insert(0, "scenario", name)
+    return pd.concat(tables) if tables else None
+
+
 def _by_label(series: Series) -> Any:
     def nest(values: np.ndarray, axes: tuple[Axis, ...]) -> Any:
         if not axes:

@@ -20,6 +20,8 @@ SPANS = {"years": 31_557_600, "days": 86_400, "hours": 3_600, "minutes": 60, "se
 def run(job: Job, monitor: Monitor) -> Findings:
     free, warnings = job.searched()
     free.require_bounds("A grid")
+    if np.any(job.limits.lower == job.limits.upper):
+        raise InputError("No point of a grid meets an `equal` limit. Use `hmjax estimate`.")
     settings, problem = job.spec.grid, job.problem(free)
     size = settings.points ** len(free.names)
     if settings.method == "sobol":

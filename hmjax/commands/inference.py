@@ -23,7 +23,8 @@ ROBUST = "std_error_robust allows for misfit (Hall and Inoue 2003)."
 def miss_covariance(estimator: Estimator, noise: Noise) -> np.ndarray:
     """Of model minus data: the targets' own, and the simulation's as stated or as measured."""
     measured = estimator.setup.noise_unknown and len(noise.sites) > 1
-    return estimator.job.weighting.miss_covariance + (noise.covariance if measured else 0)
+    own = estimator.job.weighting.miss_covariance
+    return own + noise.covariance[: len(own), : len(own)] if measured else own
 
 
 def _unmeasured_noise(estimator: Estimator, search: Search, noise: Noise) -> str | None:
@@ -55,6 +56,8 @@ def add_inference(
     usual, meaning = local.covariance, job.weighting.meaning
     if estimator.setup.noise_unknown and noise.sites:
         meaning += f" Simulation noise, measured on {len(noise.sites)} seeds, is added."
+    if len(local.penalty):
+        meaning += " Each second difference of a smooth profile counts as one more observation."
     obstacle = j_test_obstacle(job, local)
     if repeated := short_series.repetitions(job, local, noise):
         usual = repeated.covariance
@@ -98,7 +101,8 @@ def add_inference(
     findings.add("estimates", table, "Estimates", note)
     findings.record["parameters"] = table.set_index("parameter").to_dict("index")
 
-    test = None if obstacle else overidentification(job, local, search.here.values - search.targets)
+    moments = search.here.values[: len(job.moment_names)]
+    test = None if obstacle else overidentification(job, local, moments - estimator.problem.targets)
     test = repeated.calibrated(test) if test and repeated else test
     findings.record["j_test"] = test and test._asdict()
     findings.record["inference"] = {
@@ -111,7 +115,7 @@ def add_inference(
         "flat_directions": local.identification.flat_directions,
         "seeds": len(noise.sites),
     }
-    add_diagnostics(findings, free, local, search.here.values, search.optimality)
+    add_diagnostics(findings, free, local, moments, search.optimality)
     _warn_of_misfit(findings, table, test)
 
 
@@ -134,7 +138,7 @@ def _warn_of_misfit(findings: Findings, table: pd.DataFrame, test: JTest | None)
 
 def _degrees_of_freedom(job: Job, local: Linearization) -> int:
     dependent = len(covariance.dependencies(job.weighting.covariance))
-    return len(job.moment_names) - dependent - local.identification.rank
+    return len(job.moment_names) - dependent - local.identification.rank + local.restrictions
 
 
 def j_test_obstacle(job: Job, local: Linearization) -> str | None:
@@ -143,6 +147,8 @@ def j_test_obstacle(job: Job, local: Linearization) -> str | None:
         return "the scales are tolerances, not sampling errors"
     if not job.weighting.efficient:
         return 'the weights are not the inverse covariance (use weighting = "optimal")'
+    if len(local.penalty):
+        return "a smoothing penalty leaves the loss without a known distribution"
     if local.at_bound.any():
         return "a parameter is on a bound"
     return "no moment is left over" if _degrees_of_freedom(job, local) < 1 else None
@@ -180,7 +186,7 @@ def add_diagnostics(
         *(
             f"{name} is on a bound, so it has no ordinary standard error or interval, and the "
             "others' treat it as fixed. Widen the bound if it is not meant to bind."
-            for name in at_bound
+            for name in (at_bound if len(at_bound) < 4 else [f"Each of {some(at_bound)}"])
         ),
         *(
             f"{listing(group)} are redundant: they respond to the parameters in the same way. "

@@ -36,7 +36,7 @@ def search_each(
     solver.batch_size = vectorised(job, count)
     try:
         return minimize_each(
-            estimator.evaluate, estimator.setup, start, count, pool, monitor, stage
+            estimator.evaluate, estimator.setup, start, count, pool, monitor, stage, estimator.step
         )
     finally:
         solver.batch_size = 0
@@ -60,10 +60,15 @@ def _counts(found: Searches) -> dict[str, int]:
 
 
 def best_of_starts(
-    findings: Findings, estimator: Estimator, given: np.ndarray, monitor: Monitor, stage: str
+    findings: Findings,
+    estimator: Estimator,
+    given: np.ndarray,
+    count: int,
+    monitor: Monitor,
+    stage: str,
 ) -> np.ndarray:
     job, problem, setup = findings.job, estimator.problem, estimator.setup
-    points = np.vstack([given, sobol(problem.box, job.spec.estimate.starts - 1, job.spec.seed)])
+    points = np.vstack([given, sobol(problem.box, count - 1, job.spec.seed)])
     found = search_each(
         estimator, lambda row: estimator.start(points[row]), len(points), monitor, f"{stage} starts"
     )
@@ -88,7 +93,8 @@ def best_of_starts(
     optima.insert(0, "found", reached.size())
     findings.add("optima", optima.reset_index(), "Distinct optima, and how often each was found")
     best = int(table["loss"].idxmin())
-    if found.loss.min() < found.loss[best] * (1 - 1e-6) - 1e-9 * setup.unit**2:
+    found.loss[found.outcome == Outcome.infeasible] = np.inf
+    if found.loss.min() < found.loss[best] - 1e-6 * abs(found.loss[best]) - 1e-9 * setup.unit**2:
         findings.warnings.append(
             f"Start {found.loss.argmin()} reached a lower loss ({found.loss.min():.6g}) without "
             "converging, so the best optimum may lie elsewhere, or where the model stops solving."
@@ -144,7 +150,9 @@ def monte_carlo(job: Job, monitor: Monitor, replications: int) -> Findings:
     estimator.require_solved(exact.here)
     around = estimator.run(survey(exact, estimator.setup, job.weighting.covariance, 1))
     spread = miss_covariance(estimator, around.noise)
-    targets = exact.targets + covariance.normal_draws(spread, replications, job.spec.seed)
+    targets = exact.targets[: len(spread)] + covariance.normal_draws(
+        spread, replications, job.spec.seed
+    )
 
     def start(draw: int) -> Search:
         return exact.follower(targets=targets[draw], slopes=around.jacobian)
@@ -160,10 +168,11 @@ def monte_carlo(job: Job, monitor: Monitor, replications: int) -> Findings:
         noisy = exact.by_differences[:, None] & exact.rough
         jacobian = np.where(noisy, around.jacobian, found.slopes[draw])
         ended = dataclasses.replace(exact, point=found.point[draw])
+        ended.here = exact.here._replace(values=found.moments[draw])
         local = estimator.linearization(ended, jacobian, spread)
         errors[draw] = local.std_errors
         if not j_test_obstacle(job, local):
-            misses = found.moments[draw] - targets[draw]
+            misses = found.moments[draw, : len(spread)] - targets[draw]
             p_values[draw] = overidentification(job, local, misses).p_value
     findings.add(
         "replications",

@@ -8,6 +8,7 @@ import numpy as np
 
 from hmjax.commands.findings import Findings
 from hmjax.commands.searching import derivative_notices, modes, require_outcomes, vectorised
+from hmjax.jobs.earlier_run import Uncertainty
 from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
 from hmjax.model.base import Change
@@ -23,6 +24,7 @@ from hmjax.smm.solver import Solver
 from hmjax.smm.structure import pack
 from hmjax.smm.tasks import Evaluation, Probe
 
+FLAT_MOVE = 0.02  # of a parameter: how far slopes are measured along an unidentified direction
 FLOOR = 0.2  # of a result's largest standard error in any scenario: a smaller change is no matter
 
 
@@ -41,9 +43,8 @@ class ScenarioJob(NamedTuple):
     ) -> "ScenarioJob":
         """In forward mode, from the estimate's own program."""
         nowhere = np.zeros(len(uncertain))
-        problem = job.problem(
-            FreeParameters(tuple(uncertain), nowhere, Box(nowhere, nowhere, nowhere))
-        )
+        box, penalty = Box(nowhere, nowhere, nowhere), np.zeros((0, len(uncertain)))
+        problem = job.problem(FreeParameters(tuple(uncertain), nowhere, box, penalty))
         order = modes(job, "forward", "reverse") if uncertain else ("values",)
         nothing = Moves(np.zeros(0), np.zeros((0, len(pack(job.parameters, np)))))
         return cls._of(job, problem, coalitions, [], nothing, order, monitor, with_moments=False)
@@ -100,7 +101,7 @@ class ScenarioJob(NamedTuple):
             results = ScenarioResults(
                 problem, solver, changes, moves, wanted, with_moments=with_moments
             )
-        names = job.moment_names * with_moments + names * len(functions)
+        names = [*job.moment_names, *job.limits.labels] * with_moments + names * len(functions)
         return cls(job, problem, solver, results, moves.origin, [*problem.free, *fixed], names)
 
     def centre(self) -> Evaluation:
@@ -112,6 +113,18 @@ class ScenarioJob(NamedTuple):
         lower, upper = domain_of(self.job.parameters, list(map(base_name, self.labels))).ends
         whole = np.array([label.endswith("[all]") for label in self.labels], bool)
         return np.where(whole, -np.inf, lower), np.where(whole, np.inf, upper)
+
+
+def uncertainty_frame(uncertainty: Uncertainty, values: np.ndarray) -> np.ndarray:
+    """Independent moves of a standard error, and short ones along the unidentified directions."""
+    errors = np.sqrt(np.abs(np.diag(uncertainty.covariance)))
+    spread = np.where(errors > 0, errors, 1.0)
+    variances, axes = np.linalg.eigh(uncertainty.covariance / np.outer(spread, spread))
+    kept = variances > 1e-14
+    moves = list((errors[:, None] * axes[:, kept] * np.sqrt(variances[kept])).T)
+    for direction in uncertainty.flat_directions[uncertainty.flat_directions.any(axis=1)]:
+        moves.append(FLAT_MOVE * direction / np.abs(direction / np.where(values, values, 1)).max())
+    return np.reshape(moves, (len(moves), len(values))).T
 
 
 class Slopes(NamedTuple):

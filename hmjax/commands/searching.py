@@ -11,8 +11,10 @@ from hmjax.smm import batch, tasks
 from hmjax.smm.evaluator import Evaluator, solver_for
 from hmjax.smm.identification import listing
 from hmjax.smm.inference import Linearization
+from hmjax.smm.minimize import Step
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.problem import Problem
+from hmjax.smm.search import step as search_step
 from hmjax.smm.search_state import Search, Setup
 from hmjax.smm.solver import Solver
 from hmjax.smm.tasks import Evaluation, Task
@@ -41,6 +43,9 @@ class Estimator(NamedTuple):
     job: Job
     evaluate: Evaluator
     setup: Setup
+    moment_names: list[str]
+    kind: type[Search] = Search
+    step: Step = search_step
 
     @classmethod
     def of(
@@ -65,18 +70,25 @@ class Estimator(NamedTuple):
         if own_targets:
             variances = np.sum(whitener @ weighting.miss_covariance * whitener, axis=1)
         variances = variances[variances > 1e-12 * np.median(variances)]
-        setup = Setup(
-            job.settings,
-            whitener,
-            problem.box.log,
+        setup = dataclasses.replace(
+            Setup.of(
+                problem, job.settings, solver.mode != "values", job.structure.draws, job.spec.seed
+            ),
             unit=float(np.sqrt(np.median(variances))) if len(variances) else 1.0,
             tolerances=not weighting.sampling,
-            autodiff=solver.mode != "values",
-            simulated=job.structure.draws,
             noise_unknown=job.structure.draws and weighting.noise_factor == 1,
-            seed=job.spec.seed,
         )
-        return cls(job, Evaluator(problem, solver), setup)
+        return cls(job, Evaluator(problem, solver), setup, job.moment_names)
+
+    @property
+    def for_policy(self) -> bool:
+        return self.kind is not Search
+
+    @property
+    def labels(self) -> list[str]:
+        """Of an evaluation's values."""
+        bends = ["the penalty"] * len(self.problem.penalty)
+        return [*self.moment_names, *self.problem.limits.labels, *bends]
 
     @property
     def problem(self) -> Problem:
@@ -93,8 +105,9 @@ class Estimator(NamedTuple):
 
     def start(self, values: np.ndarray) -> Search:
         box = self.problem.box
+        free = self.job.policy if self.for_policy else self.job.free
         # An end that the domain excludes cannot be met, so the search's bound lies just inside.
-        domain, starts = self.problem.domain, dict(zip(*self.job.free[:2], strict=True))
+        domain, starts = self.problem.domain, dict(zip(*free[:2], strict=True))
         origin = np.array(
             [starts.get(*pair) for pair in zip(self.problem.free, values, strict=True)]
         )
@@ -106,7 +119,7 @@ class Estimator(NamedTuple):
             ends.append(box.coordinates(np.where(shifted, inside, bound)))
         point = box.coordinates(values)
         lower, upper = np.minimum(ends[0], point), np.maximum(ends[1], point)
-        return Search.starting(self.setup, point, lower, upper, self.problem.targets)
+        return self.kind.starting(self.setup, point, lower, upper, self.problem.targets)
 
     def values(self, search: Search) -> np.ndarray:
         return self.problem.box.natural(search.point)
@@ -117,9 +130,7 @@ class Estimator(NamedTuple):
 
     def require_solved(self, evaluation: Evaluation, opening: str = "No solution.") -> None:
         if evaluation.status:
-            raise SolveError(
-                f"{opening} {self.evaluate.explain(evaluation, self.job.moment_names)}"
-            )
+            raise SolveError(f"{opening} {self.evaluate.explain(evaluation, self.labels)}")
 
     def linearization(
         self, search: Search, jacobian: np.ndarray, covariance: np.ndarray
@@ -130,9 +141,10 @@ class Estimator(NamedTuple):
         sizes = np.maximum(search.sizes(self.setup), known)
         sizes = np.where(sizes > 0, sizes, 1.0) * stretch
         at_bound = (search.point <= search.lower) | (search.point >= search.upper)
-        return Linearization(
-            jacobian / stretch, self.setup.whitener, covariance, sizes, search.unit, at_bound
-        )
+        binding = dataclasses.replace(search, slopes=jacobian).binding_rows(self.setup) / stretch
+        problem, count = self.problem, len(self.problem.targets)
+        moments = (jacobian[:count] / stretch, problem.whitener, covariance[:count, :count])
+        return Linearization(*moments, sizes, search.unit, at_bound, problem.penalty, binding)
 
 
 def some(names: list[str]) -> str:

@@ -71,6 +71,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
     estimator, centre = Estimator.of(job, work.problem, monitor, work.solver), work.centre()
     solutions = [job.structure.solution(each) for each in centre.outputs]
     require_solved(solutions[0])
+    limited = estimator.setup.limit_rows
     count, free, values = len(job.moment_names), job.free.names, job.values_of(job.free)
     if not np.isfinite(centre.values[:count]).all():
         name = job.moment_names[int(np.argmin(np.isfinite(centre.values[:count])))]
@@ -83,7 +84,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
     frame = sensitivity.frame(
         stretch[:, None] * search.site(estimator.setup).frame,
         fixed.values,
-        estimator.setup.whitener @ centre.jacobian[:count, len(free) :] / search.unit,
+        work.problem.whitener @ centre.jacobian[:count, len(free) :] / search.unit,
     )
     slopes = trusted_slopes(findings, work, centre, frame, monitor)
     if not (finite := np.isfinite(slopes.jacobian[:count, : len(free)])).all():
@@ -92,12 +93,16 @@ def run(job: Job, monitor: Monitor) -> Findings:
     found = Slopes(centre.values, *np.split(slopes.jacobian, [len(free)], axis=1))
     moments = Slopes(*(each[:count] for each in found))
 
-    search.by_differences, search.rough = slopes.by_differences[:count], slopes.rough
-    search.slopes = moments.in_free * stretch
+    own = slice(limited.stop)
+    search.by_differences[own], search.rough = slopes.by_differences[own], slopes.rough
+    search.slopes[own] = found.in_free[own] * stretch
     review.measure(search, estimator.setup)
     noise = estimator.run(measure_noise(search, estimator.setup, job.weighting.covariance, 0))
     local = estimator.linearization(search, search.slopes, miss_covariance(estimator, noise))
-    findings.record |= {"loss": search.loss, "free": dict(zip(free, values, strict=True))}
+    findings.record |= {
+        "loss": np.sum(work.problem.residuals(moments.values) ** 2),
+        "free": dict(zip(free, values, strict=True)),
+    }
     add_diagnostics(findings, job.free, local, moments.values, search.optimality)
     if search.optimality > (1.0 if search.rough else NEAR_OPTIMUM):
         findings.warnings.append(
@@ -105,7 +110,8 @@ def run(job: Job, monitor: Monitor) -> Findings:
             "the sensitivities of estimates hold only there. Use --from with an estimate's folder."
         )
 
-    responses = {"": sensitivity.gauss_newton_response(local, moments.in_fixed)}
+    binding = (search.stiffness[:, None] * found.in_fixed[limited])[search.binding(estimator.setup)]
+    responses = {"": sensitivity.gauss_newton_response(local, moments.in_fixed, binding)}
     if job.spec.sensitivity.exact and (search.rough or search.by_differences.any()):
         findings.warnings.append(
             "The exact sensitivities are left out: they need moments that autodiff follows exactly."
@@ -113,7 +119,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
     elif job.spec.sensitivity.exact:
         weights = search.weights(estimator.setup)
         curvature = sensitivity.curvature(work.results, centre, local, weights)
-        if exact := sensitivity.exact_response(local, moments.in_fixed, curvature):
+        if exact := sensitivity.exact_response(local, responses[""], curvature):
             responses["_exact"] = exact
         else:
             findings.warnings.append(
@@ -127,7 +133,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
         if failure := solution.failure():
             findings.warnings.append(f"Scenario {scenario.name!r} has no solution. {failure}")
         else:
-            first = count + row * (len(names) + len(job.structure.decomposed))
+            first = limited.stop + row * (len(names) + len(job.structure.decomposed))
             outcomes[scenario.name] = Slopes(*(each[first : first + len(names)] for each in found))
     _add_outcome_tables(findings, fixed, local, responses, outcomes, names)
     add_loss_profiles(findings, estimator, search, local, monitor)
@@ -137,12 +143,13 @@ def run(job: Job, monitor: Monitor) -> Findings:
 def _located(estimator: Estimator, centre: Evaluation) -> Search:
     """A search that stands at the job's values, on the slopes that are already known."""
     problem = estimator.problem
-    count, values = len(problem.targets), centre.point[: len(problem.free)]
+    count, values = estimator.setup.limit_rows.stop, centre.point[: len(problem.free)]
     search = estimator.start(values)
-    jacobian = centre.jacobian[:count, : len(values)] * problem.box.stretch(values)
+    jacobian = np.vstack([centre.jacobian[:count, : len(values)], problem.penalty])
     first = Evaluation(
-        search.point, 0, centre.values[:count], jacobian, centre.guess[0], centre.outputs[0],
-        np.zeros(0), np.zeros((0, len(values))),
+        search.point, 0, np.append(centre.values[:count], problem.penalty @ values),
+        jacobian * problem.box.stretch(values), centre.guess[0], centre.outputs[0], np.zeros(0),
+        np.zeros((0, len(values))),
     )  # fmt: skip
     return estimator.run(review.locate(search, estimator.setup, first))
 

@@ -62,7 +62,9 @@ def with_model_covariance(estimator: Estimator, search: Search, monitor: Monitor
     if len(noise.sites) < seeds / 2:
         return estimator
     block, matrix = np.ix_(sampled, sampled), weighting.covariance.copy()
-    matrix[block] = noise.covariance[block] / (weighting.noise_factor - 1)
+    matrix[block] = noise.covariance[: len(matrix), : len(matrix)][block] / (
+        weighting.noise_factor - 1
+    )
     optimal = weighting.first_whitener is not None
     whitener = covariance.inverse_root(matrix) if optimal else weighting.whitener
     weighting = dataclasses.replace(

@@ -18,6 +18,7 @@ Document = dict[str, Any]
 
 REPLACED_WHOLE = {
     ("estimate", "free"),
+    ("optimize", "free"),
     ("estimate", "covariance"),
     ("estimate", "matrix"),
     ("ranges",),

@@ -8,22 +8,22 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from hmjax.errors import InputError
 from hmjax.model import Axis, Model, Parameters, Series, Solution, parameter
 
 
-def _parameter_type(sizes: Mapping[str, int | None]) -> type[Parameters]:
+def _parameter_type(shapes: Mapping[str, tuple[int, ...]]) -> type[Parameters]:
     """Names such as `lambda` and `μ` cannot be written as fields, so those get stand-ins."""
     fields: dict[str, Any] = {}
     stand_ins: dict[str, str] = {}
-    for name, size in sizes.items():
+    for name, shape in shapes.items():
         if not name.isidentifier() or hasattr(Parameters, name) or name == "self":
             raise InputError(f"{name!r} cannot name a parameter. Choose another name.")
         if keyword.iskeyword(name) or not name.isascii():
             stand_ins[name] = f"parameter_{len(stand_ins)}_"
-        axes = () if size is None else (Axis(f"{name}_index", range(size)),)
-        declared = parameter(None, "a parameter of the function", axes=axes)
+        declared = parameter(None, "a parameter of the function", axes=_axes(name, shape))
         declared.metadata = types.MappingProxyType({**declared.metadata, "name": name})
         fields[stand_ins.get(name, name)] = declared
     namespace = {"__annotations__": dict.fromkeys(fields, jax.Array), **fields}
@@ -40,13 +40,13 @@ def function_model(function: Callable[..., Any], given: Mapping[str, Any]) -> ty
     It is a new class each time, so that the function is traced with what it now closes over.
     """
     names = sorted(name for name in given if "[" not in name)
-    sizes = {name: len(given[name]) if isinstance(given[name], list) else None for name in names}
+    shapes = {name: np.array(given[name], dtype=object).shape for name in names}
     takes_key = "key" in (named := inspect.signature(function).parameters) or (
         sum(each.default is each.empty for each in named.values()) > 1
     )
 
     class FunctionModel(Model):
-        parameter_type = _parameter_type(sizes)
+        parameter_type = _parameter_type(shapes)
         title = getattr(function, "__name__", "")
 
         def solve(self, parameters: Any) -> Solution:
@@ -66,5 +66,8 @@ def _as_series(name: str, value: Any) -> Series:
         return value
     if isinstance(value, Mapping):
         return Series(jnp.array(list(value.values())), Axis(f"{name}_label", value))
-    shape = jnp.asarray(value).shape
-    return Series(value, *(Axis(f"{name}_index{i or ''}", range(n)) for i, n in enumerate(shape)))
+    return Series(value, *_axes(name, jnp.asarray(value).shape))
+
+
+def _axes(name: str, shape: tuple[int, ...]) -> tuple[Axis, ...]:
+    return tuple(Axis(f"{name}_index{i or ''}", range(size)) for i, size in enumerate(shape))

@@ -18,7 +18,7 @@ from hmjax.model import Parameters, Scenario, Solution
 from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations
 from hmjax.smm import objective
-from hmjax.smm.problem import Problem
+from hmjax.smm.problem import NO_LIMITS, Limits, Problem
 from hmjax.smm.search_state import MAX_STEPS, Settings
 from hmjax.smm.structure import Structure
 
@@ -34,6 +34,9 @@ class Job:
     parameters: Any
     structure: Structure
     free: FreeParameters
+    limits: Limits
+    policy: FreeParameters
+    policy_limits: Limits
     ranges: FreeParameters
     targets: Targets
     weighting: Weighting
@@ -69,7 +72,7 @@ class Job:
     def _evaluate(self, parameters: Parameters) -> tuple[Array, Array]:
         if self.structure.obstacle:
             raise InputError(f"Under JAX the model {self.structure.obstacle} Use `hmjax.solve`.")
-        problem = self.problem(self.free.without(self.free.names), parameters)
+        problem = self.problem(self.free.without(self.free.names), parameters, limited=False)
         evaluation = objective.evaluate(problem, np.zeros(0))
         return jnp.where(evaluation.status == 0, evaluation.moments, jnp.nan), evaluation.loss
 
@@ -85,7 +88,9 @@ class Job:
             given.optimizer, given.learning_rate, given.tolerance, steps, given.derivatives
         )
 
-    def problem(self, free: FreeParameters, parameters: Parameters | None = None) -> Problem:
+    def problem(
+        self, free: FreeParameters, parameters: Parameters | None = None, *, limited: bool = True
+    ) -> Problem:
         return Problem(
             self.model,
             self.parameters if parameters is None else parameters,
@@ -94,6 +99,8 @@ class Job:
             self.targets.moments(self.layout),
             self.targets.fitted["data"].to_numpy(),
             self.weighting.whitener,
+            self.limits if limited else NO_LIMITS,
+            free.penalty,
         )
 
     def values_of(self, free: FreeParameters) -> np.ndarray:
@@ -114,10 +121,11 @@ class Job:
                     "To hold it fixed, give an [estimate.free] table without it."
                 )
         self.require_estimation(free)
-        if len(self.moment_names) < len(free.names):
+        further = len(free.penalty) + len(self.limits.labels)
+        if len(self.moment_names) + further < len(free.names):
             raise InputError(
                 f"There are fewer moments ({len(self.moment_names)}) than free parameters "
-                f"({len(free.names)}). Add targets, or fix parameters."
+                f"({len(free.names)}). Add targets, fix parameters, or `smooth` a profile."
             )
         return free, warnings
 

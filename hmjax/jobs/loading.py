@@ -10,9 +10,10 @@ from hmjax.errors import InputError, unknown
 from hmjax.jobs import document, models
 from hmjax.jobs.earlier_run import EarlierRun, read_earlier_run, settings_of
 from hmjax.jobs.free import read_free
-from hmjax.jobs.inputs import Inputs, source_record
+from hmjax.jobs.inputs import Inputs, as_array, source_record
 from hmjax.jobs.inspection import identified, structure_of
 from hmjax.jobs.job import Job
+from hmjax.jobs.limits import read_limits
 from hmjax.jobs.sections import parse
 from hmjax.jobs.spec import Free, Spec
 from hmjax.jobs.targets import read_targets
@@ -46,7 +47,8 @@ def load(
             model_code, source = models.find(spec.model, folder)
             inputs.sources += [source] if source else []
         drew = generators.states != before and spec.model not in registry.REGISTRY
-    starts = {k: v.start for k, v in spec.estimate.free.items() if v.start is not None}
+    freed = spec.optimize.free | spec.estimate.free
+    starts = {k: v.start for k, v in freed.items() if v.start is not None}
     kind = models.as_class(model_code, starts | spec.parameters)
 
     overrides = document.plain(set or {}, Path())
@@ -66,6 +68,7 @@ def load(
     parameters.validate()
 
     free = read_free(spec.estimate.free, parameters, "estimate.free")
+    policy = read_free(spec.optimize.free, parameters, "optimize.free")
     bounds = {k: Free(start=sum(v) / 2, bounds=v) for k, v in spec.ranges.items()}
     ranges = read_free(bounds, parameters, "ranges").without(overrides)
     with blamed_on_model(spec.model), stopwatch() as seconds:
@@ -91,6 +94,9 @@ def load(
         parameters,
         structure,
         free,
+        read_limits(spec.estimate.limits, structure.layout, "estimate.limits"),
+        policy,
+        read_limits(spec.optimize.limits, structure.layout, "optimize.limits"),
         ranges,
         targets,
         weighting,
@@ -143,14 +149,14 @@ def _read_spec(job: Any, sections: Mapping[str, Any]) -> tuple[Spec, document.Do
 
 
 def _parameters(
-    kind: type[Parameters], spec: Spec, starts: dict[str, float], inputs: Inputs
+    kind: type[Parameters], spec: Spec, starts: dict[str, Any], inputs: Inputs
 ) -> Parameters:
     values: dict[str, Any] = inputs.parameter_values(kind, spec.parameters, "parameters")
     for name, declared in declarations(kind).items():
         if declared.default is None and name not in values:
             if name not in starts:
                 raise InputError(f"Parameter {name} has no value. Give one under [parameters].")
-            values[name] = starts[name]
+            values[name] = as_array(f"free.{name}.start", starts[name], declared.axes)
     entries = {label: values.pop(label) for label in list(values) if "[" in label}
     fields = {each.metadata.get("name", each.name): each.name for each in dataclasses.fields(kind)}
     return kind(**{fields[name]: value for name, value in values.items()}).replace(**entries)
@@ -164,9 +170,8 @@ def _take_earlier(
     )
     before, after = parameters.entries(), taken.entries()
     stated = {base_name(label) for label in spec.parameters}
-    changed = [
-        each for each in before if before[each] != after[each] and each not in spec.estimate.free
-    ]
+    free = {*earlier.uncertainty.names, *spec.estimate.free}
+    changed = [each for each in before if before[each] != after[each] and each not in free]
     for name in dict.fromkeys(map(base_name, changed)):
         if name in stated:
             inputs.notices.append(

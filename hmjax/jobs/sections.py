@@ -11,7 +11,6 @@ MAX_DRAWS = 100_000
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, Field(strict=True, ge=1)]
-Limit = Annotated[float, Field(strict=True)]  # may be inf
 
 
 class Section(BaseModel):

@@ -4,17 +4,27 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from hmjax.jobs.sections import MAX_DRAWS, Count, Limit, Number, Positive, Section
+from hmjax.jobs.sections import MAX_DRAWS, Count, Number, Positive, Section
 from hmjax.jobs.sources import Covariance, Series, Target
 
 MAX_BATCH_SIZE = 65_536
 MAX_SEARCHES = 20_000
+MAX_FREE = MAX_LIMITS = 1_000
+
+End = Annotated[float, Field(strict=True)]  # may be inf
 
 
 class Free(Section):
-    start: Number | None = None
-    bounds: tuple[Limit, Limit] | None = None
+    start: Number | list[Number] | list[list[Number]] | None = None
+    bounds: tuple[End, End] | None = None
     log: bool = False
+    smooth: Positive | None = None
+
+
+class Limit(Section):
+    equal: Number | None = None
+    at_least: Number | None = None
+    at_most: Number | None = None
 
 
 class Estimate(Section):
@@ -42,8 +52,19 @@ class Estimate(Section):
     simulated_samples: Positive | None = None
     targets: list[str] | None = None
     free: dict[str, Free] = {}
+    limits: dict[str, Limit] = {}
     covariance: Covariance = Covariance()
     matrix: Series | None = None
+
+
+class Optimize(Section):
+    maximize: str | None = None
+    minimize: str | None = None
+    free: dict[str, Free] = {}
+    limits: dict[str, Limit] = {}
+    tolerance: Annotated[Positive, Field(le=1e-2)] = 1e-7
+    starts: Annotated[Count, Field(le=MAX_SEARCHES)] = 1
+    max_steps: Annotated[Count, Field(le=1_000_000)] = 300
 
 
 class Grid(Section):
@@ -72,6 +93,7 @@ class Spec(Section):
     targets: dict[str, Target] = {}
     sample: dict[str, Series] = {}
     estimate: Estimate = Estimate()
+    optimize: Optimize = Optimize()
     grid: Grid = Grid()
     sensitivity: Sensitivity = Sensitivity()
     scenarios: dict[str, dict[str, Any]] = {}

@@ -71,11 +71,7 @@ class Targets:
 
 
 def _moments(rows: pd.DataFrame, series: Mapping[str, Series]) -> Moments:
-    names = tuple(dict.fromkeys(rows["series"]))
-    sizes = [series[name].values.size for name in names]
-    offsets = dict(zip(names, np.cumsum([0, *sizes]), strict=False))
-    positions = rows["series"].map(offsets).astype(int) + rows["position"]
-    return Moments(names, positions.to_numpy(np.int64))
+    return Moments.of(series, list(zip(rows["series"], rows["position"], strict=True)))
 
 
 def read_targets(spec: Spec, model: Model, layout: Solution, inputs: Inputs) -> Targets:

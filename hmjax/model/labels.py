@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hmjax.errors import InputError
+from hmjax.errors import InputError, unknown
 
 Label = int | float | str
 
@@ -37,6 +37,34 @@ def entry_labels(name: str, axes: Sequence[Axis]) -> list[str]:
         return [name]
     entries = itertools.product(*(axis.labels for axis in axes))
     return [f"{name}[{', '.join(map(str, entry))}]" for entry in entries]
+
+
+def select(label: str, axes: Sequence[Axis], use: str) -> dict[str, int]:
+    """The entries that a label names, with their flat positions.
+
+    It names them all as `theta`, one as `theta[25]`, or some as `health[1990:2000, :]`. Both ends
+    of a slice are included.
+    """
+    name, entries = base_name(label), entry_labels(base_name(label), axes)
+    if label == name or label in entries:
+        return {each: i for i, each in enumerate(entries) if label in (name, each)}
+    parts = label.removeprefix(f"{name}[").removesuffix("]").split(",")
+    if len(parts) != len(axes) or not label.endswith("]"):
+        raise unknown("entry", label, entries, use)
+    chosen = []
+    for part, axis in zip(parts, axes, strict=True):
+        names = [str(each) for each in axis.labels]
+        first, colon, last = (each.strip() for each in part.partition(":"))
+        ends = (first or names[0], last or names[-1]) if colon else (first, first)
+        for end in ends:
+            if end not in names:
+                raise unknown(axis.name, end, names, use)
+        chosen.append(range(names.index(ends[0]), names.index(ends[1]) + 1))
+    shape = tuple(map(len, axes))
+    places = [int(np.ravel_multi_index(each, shape)) for each in itertools.product(*chosen)]
+    if not places:
+        raise InputError(f"{use} names no entry. Put the first label of a slice before its last.")
+    return {entries[place]: place for place in places}
 
 
 def base_name(label: str) -> str:

@@ -11,19 +11,50 @@ from hmjax.report.views import Column, View, tabulate, view
 from hmjax.runs.stored import Run
 
 MOST_ROWS = 40
+FEW_PARAMETERS = 15
+BUNDLED = "hmjax/models/"
+
+
+def _without_profiles(result: Run, name: str) -> tuple[Run, str]:
+    """The run with a table of parameters cut to those that are not drawn, and a note on that."""
+    table, profiles = result.tables[name], result.record.get("profiles", {})
+    drawn = table["parameter"].isin([each for own in profiles.values() for each in own["entries"]])
+    if len(table) <= FEW_PARAMETERS or not drawn.any():
+        return result, ""
+    note = f"The report draws {some(profiles)}; all {len(table)} values are in {name}.csv."
+    return replace(result, tables=result.tables | {name: table[~drawn]}), note
 
 
 def estimates(result: Run, *, meanings: bool) -> View:
+    result, note = _without_profiles(result, "estimates")
     table = result.tables["estimates"]
     whole = view(result, "estimates", len(table))
-    shown = whole.only(
-        "parameter", "estimate", "std_error", "lower", "upper", "bootstrap_lower", "bootstrap_upper"
-    )
+    ends = ("lower", "upper", "bootstrap_lower", "bootstrap_upper")
+    shown = whole.only("parameter", "estimate", "std_error", "std_error_robust", *ends)
     flags = np.select([table["at_bound"], ~table["identified"]], ["on a bound", "unidentified"], "")
     columns = shown.columns + [Column("flag", flags.tolist(), False)] * any(flags)
     if meanings:
         columns.append(_meanings(result, table["parameter"].tolist()))
-    return replace(shown, columns=[each for each in columns if any(each.cells)])
+    columns = [each for each in columns if any(each.cells)]
+    return replace(shown, columns=columns, note=sentences(note, shown.note))
+
+
+def policy(result: Run) -> View:
+    result, note = _without_profiles(result, "policy")
+    shown = view(result, "policy", len(result.tables["policy"]))
+    columns = [each for each in shown.columns if any(each.cells)]
+    return replace(shown, columns=columns, note=sentences(note, shown.note * bool(columns)))
+
+
+def limits(result: Run) -> View:
+    """Of many limits, those that bind."""
+    table, note = result.tables["limits"], ""
+    if len(table) > FEW_PARAMETERS:
+        note = f"Those that bind, of {len(table)}."
+        result = replace(result, tables=result.tables | {"limits": table[table["binds"]]})
+    shown = view(result, "limits", FEW_PARAMETERS)
+    columns = [each for each in shown.columns if any(each.cells)]
+    return replace(shown, columns=columns, note=sentences(note, shown.note))
 
 
 def _meanings(result: Run, names: list[str]) -> Column:
@@ -109,10 +140,13 @@ def paths(result: Run, most: int = 30) -> View:
 
 
 def data_in_brief(result: Run) -> list[str]:
-    """A line for each target, and one for all other inputs."""
-    sources = result.record["data"]
+    """One line for the bundled data, one for each other target, and one for all other inputs."""
+    sources = [each for each in result.record["data"] if BUNDLED not in each["file"]]
+    bundled = [PurePath(each["file"]).name for each in result.record["data"] if each not in sources]
     targets = [each for each in sources if each["use"].startswith(("targets.", "sample."))]
     lines = [f"{each['use']}: {each['description']}" for each in targets[:MOST_ROWS]]
+    if bundled:
+        lines.append(f"Bundled: {some(dict.fromkeys(bundled), 5)}")
     if others := [each for each in sources if each not in targets[:MOST_ROWS]]:
         files = dict.fromkeys(PurePath(each["file"]).name for each in others)
         uses = (each["use"].removeprefix("parameters.") for each in others)
@@ -123,7 +157,7 @@ def data_in_brief(result: Run) -> list[str]:
 def data_read(result: Run) -> View:
     table = pd.DataFrame(result.record["data"])
     table = table[["use", "description"]].assign(sha256=table["sha256"].str[:12])
-    note = "Full paths and hashes are in results.json."
+    note = "Paths and full hashes are in results.json."
     return View("Files", tabulate(table.rename(columns={"description": "read"})), note=note)
 
 
@@ -131,6 +165,7 @@ def parameters(result: Run) -> View:
     """The values that the run used, apart from those that it searched over."""
     record = result.record
     searched = record.get("parameters") or record.get("grid", {}).get("best", {})
+    searched = searched or record.get("optimum", {}).get("parameters", {})
     given = {k: v for k, v in record["job"]["parameters"].items() if k not in searched}
     values = [
         f"{np.size(value):,} values" if isinstance(value, list) else label(value)

@@ -8,10 +8,23 @@ from hmjax.runs.stored import Run
 Record = dict[str, Any]
 Facts = dict[str, str]
 
-OPTIMIZERS = {"lm": "Levenberg-Marquardt", "lbfgs": "L-BFGS", "adam": "Adam"}
+OPTIMIZERS = {"lm": "Levenberg-Marquardt", "lbfgs": "L-BFGS", "adam": "Adam", "sqp": "SQP"}
 GRIDS = {"full": "full factorial", "refine": "refining", "sobol": "Sobol points"}
-FAILURES = ("stalled", "out_of_steps", "no_solution_at_start")
-DONE = {"estimate": "converged", "solve": "solved", "check": "all checks passed"}
+FAILURES = ("stalled", "out_of_steps", "no_solution_at_start", "flat", "infeasible", "unbounded")
+DONE = {
+    "estimate": "converged",
+    "optimize": "converged",
+    "solve": "solved",
+    "check": "all checks passed",
+}
+FLAGS = {  # the diagnostics that take no line of their own when they find nothing
+    "On a bound": "on a bound",
+    "Binding limits": "",
+    "Unidentified": "unidentified",
+    "Weakly identified": "weakly identified",
+    "Redundant moments": "redundant",
+    "Constant moments": "constant",
+}
 MOST_HEADLINES = 24
 
 
@@ -30,11 +43,27 @@ def search(record: Record) -> Facts:
     facts = {}
     if "loss" in record:
         facts["Loss"] = number(record["loss"], 6)
+    if "penalty" in record:
+        facts["Penalty"] = (
+            f"{number(record['penalty'], 6)}, for rough profiles; apart from the loss"
+        )
+    if best := record.get("optimum"):
+        error = best.get("objective_std_error")
+        error = f" ({number(error, 2)})" if error else ""
+        baseline = number(best["baseline"], 8) or "undefined"
+        title = f"{'Greatest' if best['sense'] == 'maximize' else 'Least'} {best['series']}"
+        facts[title] = f"{number(best['objective'], 8)}{error}, against {baseline} at the baseline"
+        facts["Step left"] = f"{number(best['step_left'], 2)} of the parameters' ranges"
+        facts["Binding limits"], facts["On a bound"] = some(best["binding"]), some(best["at_bound"])
     if found := record.get("search"):
-        facts["Loss"] += f", from {number(found['start_loss'], 6)} at the start"
         optimizer = OPTIMIZERS.get(found["optimizer"], found["optimizer"])
-        facts["Optimizer"] = f"{optimizer}, {counted(found['evaluations'], 'evaluation')}"
-        facts["Weighting"] = found["weighting"]
+        steps = f"{counted(found['steps'], 'step')}, " if "steps" in found else ""
+        facts["Optimizer"] = f"{optimizer}, {steps}{counted(found['evaluations'], 'evaluation')}"
+        if "weighting" in found:
+            facts["Loss"] += f", from {number(found['start_loss'], 6)} at the start"
+            facts["Optimizer"] += f"; weighting: {found['weighting']}"
+        if found.get("derivatives") == "differences":
+            facts["Optimizer"] += "; slopes from differences"
     if starts := record.get("multistart"):
         facts["Starts"] = _searches(starts, "starts")
         facts["Distinct optima"] = str(starts["optima"])
@@ -60,6 +89,7 @@ def diagnostics(record: Record) -> Facts:
         return {}
     free = record.get("free") or record["parameters"]
     gradient = number(found["projected_gradient"], 2)
+    gradient += " standard errors" * record.get("search", {}).get("rough", False)
     if "search" in record:
         gradient += f" (tolerance {record['search']['tolerance']:g})"
     condition = number(found["condition_number"], 3) or "infinite"
@@ -68,6 +98,7 @@ def diagnostics(record: Record) -> Facts:
         "Condition number": f"{condition} (rank {found['rank']}, "
         f"{counted(len(free), 'free parameter')})",
         "On a bound": some(found["at_bound"], 20),
+        "Binding limits": some(found.get("binding_limits", ()), 20),
         "Unidentified": " ".join(found["unidentified_directions"]) or "none",
         "Weakly identified": " ".join(found["weak_directions"]) or "none",
         "Redundant moments": some(
@@ -75,6 +106,9 @@ def diagnostics(record: Record) -> Facts:
         ),
         "Constant moments": some(found["constant_moments"]),
     }
+    if clear := [name for name in FLAGS if facts[name] == "none"]:
+        facts = {name: text for name, text in facts.items() if name not in clear}
+        facts["Checked"] = "none " + ", ".join(FLAGS[name] for name in clear if FLAGS[name])
     if test := record.get("j_test"):
         facts["J-test"] = (
             f"J = {number(test['statistic'])} on {counted(test['degrees_of_freedom'], 'degree')} "

@@ -72,6 +72,12 @@ def _findings(result: Run, brief: bool) -> Iterator[Section]:
     )
     if "estimates" in tables:
         yield Section("Estimates", tables=[digests.estimates(result, meanings=not brief)])
+    if "policy" in tables:
+        yield Section("Best policy", tables=[digests.policy(result)])
+    if "limits" in tables:
+        yield Section("Limits", tables=[digests.limits(result)])
+    if "policy" in tables:
+        yield Section("Counterfactuals")
     if "counterfactuals" in tables:
         yield Section("Counterfactuals", tables=[_without_idle_status(*views("counterfactuals"))])
     if "shapley" in tables:

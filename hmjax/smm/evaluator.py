@@ -28,9 +28,14 @@ def entry_positions(problem: Problem) -> np.ndarray:
 
 
 def moment_positions(problem: Problem, structure: Structure) -> np.ndarray:
-    """Where the moments lie in a solution's vector."""
-    leaves = (structure.leaves.series[name].values for name in problem.moments.series)
-    return structure.positions(leaves)[problem.moments.positions]
+    """Where the moments, and then the limited values, lie in a solution's vector."""
+    positions = [
+        structure.positions(structure.leaves.series[name].values for name in each.series)[
+            each.positions
+        ]
+        for each in (problem.moments, problem.limits.picks)
+    ]
+    return np.concatenate(positions)
 
 
 def solver_for(
@@ -41,7 +46,8 @@ def solver_for(
     moving: Sequence[int] = (),
 ) -> Solver:
     """It serves the model's scenarios as well as its moments, so that one program does for both."""
-    series = (structure.leaves.series[name].values for name in problem.moments.series)
+    names = (*problem.moments.series, *problem.limits.picks.series)
+    series = (structure.leaves.series[name].values for name in names)
     tracked = [*series, structure.leaves.margins, *structure.compared]
     free = free_leaves(problem)
     moving = [*free, *(tied for source, tied in structure.ties if source in free), *moving]
@@ -52,7 +58,7 @@ def solver_for(
 
 
 class Evaluator:
-    """Answers a task's probes."""
+    """Answers a task's probes. The values are the moments, those limited, and the penalty's."""
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self.problem, self.solver = problem, solver
@@ -91,15 +97,20 @@ class Evaluator:
             status = objective.OUTSIDE_DOMAIN
         elif status == 0 and not np.isfinite(moments).all():
             status = objective.MOMENT_UNDEFINED
-        slopes = np.zeros((count + len(margins), len(self._free)))
-        jacobian = slopes[:count]
+        values, penalty = request.entries[self._free], self.problem.penalty
+        moments, bends = (
+            np.append(moments, penalty @ values),
+            penalty * self.problem.box.stretch(values),
+        )
+        slopes = np.zeros((count + len(margins), len(values)))
+        if status == 0 and self.autodiff and probe.slopes is True:
+            slopes = self.solver.slopes(solved, self._rows)
+        jacobian = np.vstack([slopes[:count], bends])
         if status == 0 and self.autodiff and callable(probe.slopes):
             sums = probe.slopes(moments)
             weights = np.zeros((len(sums), len(self.solver.tracked)))
-            np.add.at(weights.T, self._rows[:count], sums.T)
-            jacobian = self.solver.slopes(solved, weights)
-        elif status == 0 and self.autodiff and probe.slopes:
-            slopes[:] = self.solver.slopes(solved, self._rows)
+            np.add.at(weights.T, self._rows[:count], sums.T[:count])
+            jacobian = self.solver.slopes(solved, weights) + sums[:, count:] @ bends
         return Evaluation(
             probe.point, status, moments, jacobian, solved.guess, solved.outputs, margins,
             slopes[count:],

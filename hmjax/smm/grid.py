@@ -40,8 +40,14 @@ class Sweeper:
 
     def _untraced(self, values: np.ndarray) -> dict[str, np.ndarray]:
         found = self._evaluate([Probe(point) for point in self.problem.box.coordinates(values)])
-        status = np.array([each.status for each in found], np.int32)
-        loss = [np.sum(self.problem.residuals(each.values) ** 2) for each in found]
+        problem, status = self.problem, np.array([each.status for each in found], np.int32)
+        ends = np.cumsum([len(problem.targets), len(problem.limits.labels)])
+        moments, limited, bends = np.split(np.array([each.values for each in found]), ends, axis=1)
+        held = np.all((limited >= problem.limits.lower) & (limited <= problem.limits.upper), axis=1)
+        status = np.where(held | (status != 0), status, objective.LIMIT_BROKEN).astype(np.int32)
+        loss = np.sum(((moments - problem.targets) @ problem.whitener.T) ** 2, 1) + np.sum(
+            bends**2, 1
+        )
         outputs = np.array([each.outputs for each in found])
         return {"loss": np.where(status, np.inf, loss), "status": status, "outputs": outputs}
 

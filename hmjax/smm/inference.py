@@ -33,10 +33,16 @@ class Linearization:
     sizes: np.ndarray  # large moves of the parameters
     unit: float  # the residual that a standard error makes
     at_bound: np.ndarray
+    penalty: np.ndarray  # the slopes of its residuals, which count as further data of variance 1
+    binding: np.ndarray  # the slopes of the binding limits, made so steep that they hold
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        return np.vstack([self.whitener @ self.jacobian, self.penalty, self.binding])
 
     @cached_property
     def identification(self) -> Identification:
-        return Identification.of(self.whitener @ self.jacobian, self.sizes / self.unit)
+        return Identification.of(self.slopes, self.sizes / self.unit)
 
     @cached_property
     def regular(self) -> np.ndarray:
@@ -47,18 +53,31 @@ class Linearization:
     def interior(self) -> Identification:
         if not self.at_bound.any():
             return self.identification
-        slopes = self.whitener @ self.jacobian * ~self.at_bound
-        return Identification.of(slopes, self.sizes / self.unit)
+        return Identification.of(self.slopes * ~self.at_bound, self.sizes / self.unit)
+
+    @property
+    def restrictions(self) -> int:
+        """How many of the binding limits are independent."""
+        return (
+            Identification.of(self.binding, self.sizes / self.unit).rank if len(self.binding) else 0
+        )
+
+    @cached_property
+    def inverse(self) -> list[np.ndarray]:
+        """How the estimates follow the residuals of the moments, the penalty and the limits."""
+        ends = np.cumsum([len(self.whitener), len(self.penalty)])
+        return np.split(self.interior.pseudo_inverse, ends, axis=1)
 
     @cached_property
     def response(self) -> np.ndarray:
         """The Gauss-Newton derivative of the estimates in the targets, (G'WG)^-1 G'W."""
-        return self.interior.pseudo_inverse @ self.whitener
+        return self.inverse[0] @ self.whitener
 
     @cached_property
     def covariance(self) -> np.ndarray:
         """The sandwich. Only its projections on identified combinations have a meaning."""
-        return self.response @ self.moment_covariance @ self.response.T
+        prior = self.inverse[1] @ self.inverse[1].T
+        return self.response @ self.moment_covariance @ self.response.T + prior
 
     def errors_from(self, covariance: np.ndarray) -> np.ndarray:
         return np.where(self.regular, np.sqrt(np.abs(np.diag(covariance))), np.nan)

@@ -6,16 +6,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hmjax.smm import batch, search, tasks
+from hmjax.smm import batch, tasks
 from hmjax.smm.evaluator import Evaluator
 from hmjax.smm.monitor import Monitor, State
 from hmjax.smm.search_state import Outcome, Search, Setup
 
+Step = Callable[[Search, Setup], tasks.Task[None]]
 
-def _advance(evaluate: Evaluator, setup: Setup, members: list[Search]) -> list[Search]:
+
+def _advance(evaluate: Evaluator, setup: Setup, members: list[Search], step: Step) -> list[Search]:
     def work(part: range) -> list[Search]:
         own = [members[place] for place in part]
-        tasks.run(tasks.together([search.step(each, setup) for each in own]), evaluate)
+        tasks.run(tasks.together([step(each, setup) for each in own]), evaluate)
         return own
 
     return [each for part in batch.shared_out(work, len(members)) for each in part]
@@ -26,7 +28,7 @@ def _resumed(fresh: Search, saved: State, evaluate: Evaluator) -> Search:
     structure = evaluate.solver.structure
     shapes = {"here.guess": (structure.guess_size,), "here.outputs": (structure.ends[-1],)}
     if "outcome" in saved and all(saved[k].shape == v for k, v in shapes.items() if k in saved):
-        return Search.restored(saved)
+        return type(fresh).restored(saved)
     box = evaluate.problem.box
     if "values" in saved or "point" in saved:
         point = saved["point"] if "point" in saved else box.coordinates(saved["values"])
@@ -42,7 +44,7 @@ def _spent(member: Search, setup: Setup) -> bool:
 
 
 def minimize(
-    evaluate: Evaluator, setup: Setup, start: Search, monitor: Monitor, stage: str = "estimate"
+    evaluate: Evaluator, setup: Setup, start: Search, monitor: Monitor, stage: str, step: Step
 ) -> Search:
     """Search until a minimum is confirmed, or no progress is possible."""
     saved = monitor.restore(stage)
@@ -50,10 +52,17 @@ def minimize(
         saved = {}  # a resumed multistart found a better start
     found = _resumed(start, saved, evaluate)
     while found.outcome == Outcome.running and not _spent(found, setup):
-        (found,) = _advance(evaluate, setup, [found])
+        (found,) = _advance(evaluate, setup, [found], step)
         note = f"loss {found.loss:.6g}, optimality {found.optimality:.1e}"
         monitor.update(stage, found.arrays, len(found.history), None, note)
-    return Search.restored(found.arrays() | _limit(found, setup))
+    return type(found).restored(found.arrays() | _limit(found, setup))
+
+
+def minimize_here(evaluate: Evaluator, setup: Setup, search: Search, step: Step) -> Search:
+    """A short search in this process alone, which is not saved."""
+    while search.outcome == Outcome.running and not _spent(search, setup):
+        tasks.run(step(search, setup), evaluate)
+    return search
 
 
 def _limit(member: Search, setup: Setup) -> State:
@@ -87,6 +96,7 @@ def minimize_each(
     pool_size: int,
     monitor: Monitor,
     stage: str,
+    step: Step,
 ) -> Searches:
     """Search from each of `count` starts. A finished member gives up its place to the next."""
     saved, ended = monitor.restore(stage), Searches(count, start(0))
@@ -112,7 +122,7 @@ def minimize_each(
         pool |= {i: start(i) for i in itertools.islice(waiting, max(pool_size - len(pool), 0))}
         if not pool:
             return ended
-        pool = dict(zip(pool, _advance(evaluate, setup, list(pool.values())), strict=True))
+        pool = dict(zip(pool, _advance(evaluate, setup, list(pool.values()), step), strict=True))
         for place, member in list(pool.items()):
             member.history = []
             if member.outcome != Outcome.running or _spent(member, setup):

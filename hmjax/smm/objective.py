@@ -14,6 +14,7 @@ MOMENT_UNDEFINED = -1
 DERIVATIVE_UNDEFINED = -2
 OUTSIDE_DOMAIN = -3
 MODEL_RAISED = -4
+LIMIT_BROKEN = -5
 
 
 class Loss(NamedTuple):
@@ -54,10 +55,12 @@ def evaluate(problem: Problem, values: Array) -> Loss:
 
 def judge(problem: Problem, values: Array, solution: Solution) -> Loss:
     moments = problem.moments(solution)
-    loss = jnp.sum(problem.residuals(moments) ** 2)
+    loss = jnp.sum(problem.residuals(moments) ** 2) + jnp.sum((problem.penalty @ values) ** 2)
+    limits, limited = problem.limits, problem.limits.picks(solution)
+    held = jnp.all((limited >= limits.lower) & (limited <= limits.upper))
     status = jnp.select(
-        [~jnp.all(problem.domain.contains(values)), ~solution.ok, ~jnp.isfinite(loss)],
-        [OUTSIDE_DOMAIN, solution.status, MOMENT_UNDEFINED],
+        [~jnp.all(problem.domain.contains(values)), ~solution.ok, ~jnp.isfinite(loss), ~held],
+        [OUTSIDE_DOMAIN, solution.status, MOMENT_UNDEFINED, LIMIT_BROKEN],
     ).astype(jnp.int32)
     return Loss(jnp.where(status == 0, loss, jnp.inf), status, moments)
 
@@ -69,6 +72,7 @@ def status_names(solution: Solution) -> dict[int, str]:
         MOMENT_UNDEFINED: "A moment is not finite",
         DERIVATIVE_UNDEFINED: "A derivative is not finite",
         OUTSIDE_DOMAIN: "A parameter is outside its domain",
+        LIMIT_BROKEN: "A limit does not hold",
         MODEL_RAISED: "The model raised an error",
         **{position + 1: check.problem for position, check in enumerate(solution.checks)},
     }

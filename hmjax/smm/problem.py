@@ -1,6 +1,6 @@
 """An estimation problem: which parameters move, which moments they match, and at what weights."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from hmjax.model import Domain, Model, Parameters, Solution
+from hmjax.model import Domain, Model, Parameters, Series, Solution
 from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations
 
@@ -54,13 +54,37 @@ class Moments(eqx.Module):
     series: tuple[str, ...] = eqx.field(static=True)
     positions: Any  # into the named series, flattened and joined
 
+    @classmethod
+    def of(cls, series: Mapping[str, Series], chosen: Sequence[tuple[str, int]]) -> "Moments":
+        """From names of series, each with a flat position."""
+        names = tuple(dict.fromkeys(name for name, _ in chosen))
+        sizes = [series[name].values.size for name in names]
+        offsets = dict(zip(names, np.cumsum([0, *sizes]), strict=False))
+        return cls(names, np.array([offsets[name] + place for name, place in chosen], np.int64))
+
     def __call__(self, solution: Solution, xp: Any = jnp) -> Any:
         joined = [solution[name].ravel() for name in self.series]
         return xp.concatenate([xp.zeros(0), *joined])[self.positions]
 
 
+class Limits(eqx.Module):
+    """Entries of series, each held between two ends."""
+
+    labels: tuple[str, ...] = eqx.field(static=True)
+    keys: tuple[str, ...] = eqx.field(static=True)  # of the job's lines that they come from
+    picks: Moments
+    lower: Any
+    upper: Any
+
+
+NO_LIMITS = Limits((), (), Moments.of({}, []), np.zeros(0), np.zeros(0))
+
+
 class Problem(eqx.Module):
-    """The loss is the squared length of `whitener @ (moments - targets)`."""
+    """The loss is the squared length of `whitener @ (moments - targets)`.
+
+    A search adds that of `penalty @ values`, and keeps within the limits.
+    """
 
     model: Model
     parameters: Parameters
@@ -69,6 +93,8 @@ class Problem(eqx.Module):
     moments: Moments
     targets: Any
     whitener: Any
+    limits: Limits
+    penalty: Any
 
     def parameters_at(self, values: Any) -> Parameters:
         return self.parameters.replace(**{name: values[i] for i, name in enumerate(self.free)})

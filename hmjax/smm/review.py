@@ -6,8 +6,8 @@ from hmjax.smm import trust
 from hmjax.smm.differences import FINE, curvature_at, stencil
 from hmjax.smm.reach import measure_reach
 from hmjax.smm.search_state import FIRST_RADIUS, Outcome, Search, Setup, other_seed
+from hmjax.smm.steps import follow_downward
 from hmjax.smm.tasks import Evaluation, Probe, Task, watched
-from hmjax.smm.trust_region import blocked
 
 # Gains are falls of the loss, in squared standard errors.
 ROUGH_GAIN = 0.05**2  # a search of rough moments ends when no more than this is left
@@ -21,6 +21,7 @@ CURVATURE_STEP = 0.02  # of a standard error
 DOWNWARD = 1e-4  # curvature of the loss, beside that of one standard error, that is followed
 PATIENCE = 8  # setbacks, after which a search counts as stalled
 MOST_WIDENING = 9.0
+MOST_TIGHTENINGS = 2
 NOISE_SEEDS = 4
 LARGEST_TOLERANCE = 0.02  # of the moments' size: a wider scale does not pass for a standard error
 
@@ -30,19 +31,20 @@ class Lowest:
 
     def __init__(self, search: Search, setup: Setup) -> None:
         self._search, self._setup = search, setup
-        self.evaluation, self._loss = search.here, search.loss
+        self.evaluation, self._loss = search.here, search.merit(setup, search.here)
 
     def see(self, probe: Probe, evaluation: Evaluation) -> None:
         search = self._search
         usable = probe.seed == search.seed and (probe.slopes or search.by_differences.all())
-        if usable and (loss := search.loss_of(self._setup, evaluation)) < self._loss:
+        if usable and (loss := search.merit(self._setup, evaluation)) < self._loss:
             self.evaluation, self._loss = evaluation, loss
 
     def lower(self, gain: float) -> bool:
         """Whether it beats the search's point by this gain, and by more than rounding."""
         search = self._search
-        blur = np.sum(search.rounding(self._setup) ** 2) + 1e-7 * search.loss
-        return self._loss < search.loss - gain * search.unit**2 - blur
+        merit, size = search.merit(self._setup, search.here), search.magnitude(self._setup)
+        blur = np.sum(search.rounding(self._setup) ** 2) + 1e-9 * size
+        return self._loss < merit - gain * search.unit**2 - blur
 
 
 def settle(search: Search, setup: Setup, evaluation: Evaluation) -> None:
@@ -106,15 +108,15 @@ def follow_slopes(search: Search, setup: Setup, before: Evaluation, *, trusted: 
 
 
 def _gain(search: Search, setup: Setup) -> float:
-    model = search.quadratic(setup, search.widths(setup))
-    free = ~blocked(search.point, model.gradient, search.lower, search.upper)
-    return model.gain(free, search.unit, search.rounding(setup)) / search.unit**2
+    widths = search.widths(setup)
+    room, rounding = search.room(search.point, widths), search.rounding(setup)
+    return search.quadratic(setup, widths).gain(*room, rounding) / search.unit**2
 
 
 def measure(search: Search, setup: Setup) -> None:
     """The step that is left: in standard errors if rough, else as a share of the misses."""
     step = np.sqrt(_gain(search, setup))
-    misses = np.sqrt(search.loss) / search.unit
+    misses = np.sqrt(search.loss + search.breach(setup, search.here)) / search.unit
     search.optimality = float(step if search.rough or not step else min(step / misses, 1.0))
 
 
@@ -164,9 +166,23 @@ def _examine(search: Search, setup: Setup) -> Task[Outcome]:
     if not review_is_due(search, setup):
         return Outcome.running
     outcome = yield from (_rough_end if search.rough else _smooth_end)(search, setup)
+    if outcome != Outcome.running and (verdict := limits_hold(search, setup)) != Outcome.converged:
+        return verdict
     fits = np.all(np.abs(search.residuals(setup)) <= search.rounding(setup))
     responds = search.slopes.any() or np.all(search.lower == search.upper)
     return Outcome.flat if outcome == Outcome.converged and not (responds or fits) else outcome
+
+
+def limits_hold(search: Search, setup: Setup) -> Outcome:
+    """Converged if so. If not, they are made stiffer, until it is clear that they cannot."""
+    if not search.broken(setup).any():
+        return Outcome.converged
+    if search.tightenings == MOST_TIGHTENINGS:
+        return Outcome.infeasible
+    search.tightenings += 1
+    search.stiffen(setup)
+    _restart(search)
+    return Outcome.running
 
 
 def locate(search: Search, setup: Setup, first: Evaluation) -> Task[Search]:
@@ -175,6 +191,7 @@ def locate(search: Search, setup: Setup, first: Evaluation) -> Task[Search]:
     arrive(search, setup, first)
     yield from measure_reach(search, setup)
     yield from refresh_slopes(search, setup)
+    search.stiffen(setup)
     return search
 
 
@@ -182,7 +199,8 @@ def inspect(search: Search, setup: Setup) -> Task[Search]:
     """Take a point's own moments as the targets, and test the slopes there."""
     (search.here,) = yield [search.probe(search.point)]
     if search.here.status == 0:
-        search.targets = search.here.values
+        moments = setup.limit_rows.start
+        search.targets = np.append(search.here.values[:moments], search.targets[moments:])
         yield from locate(search, setup, search.here)
         yield from test_slopes(search, setup)
     return search
@@ -255,16 +273,7 @@ def _measure_curvature(search: Search, setup: Setup) -> Task[None]:
     if search.optimality > tolerance(search, setup):
         search.curved = True
         measure(search, setup)
-
-    # A bound that the gradient presses on hides what lies beyond it.
-    pull = np.abs(weights @ search.slopes) * np.abs(site.frame).max(axis=1, initial=0)
-    held = ~search.free(setup) & (pull > DOWNWARD * search.unit**2)
-    frame = site.frame * ~held[:, None]
-    shifts = setup.whitener @ search.slopes @ frame
-    bends, axes = np.linalg.eigh(shifts.T @ shifts + frame.T @ search.curvature @ frame)
-    if len(bends) and bends[0] < -DOWNWARD * search.unit**2:
-        moves = [size * frame @ axes[:, 0] for size in (1, -1, 0.1, -0.1)]
-        yield [site.probe(site.at(move), slopes=True) for move in moves]  # the lowest is followed
+    yield from follow_downward(search, setup, site.frame, DOWNWARD * search.unit**2)
 
 
 def _rough_end(search: Search, setup: Setup) -> Task[Outcome]:

@@ -88,7 +88,8 @@ class ScenarioResults:
     """Answers probes. The values are each scenario's results in turn, the baseline's first.
 
     A scenario's results are the model's outcomes, or else the moments, then what it decomposes;
-    NaN if it has no solution. With `with_moments`, the baseline's moments come before them all.
+    NaN if it has no solution. With `with_moments`, the baseline's moments and limited values
+    come before them all.
     """
 
     def __init__(
@@ -106,6 +107,7 @@ class ScenarioResults:
         structure, self._entries = solver.structure, pack(problem.parameters, np)
         self._moments = moment_positions(problem, structure)
         self._moment_rows = np.searchsorted(solver.tracked, self._moments)
+        self._targeted = len(problem.targets)
         self._with_moments, self._defined = with_moments, np.zeros(0, bool)
         self._compare = None
         if structure.outcomes or structure.decomposed:
@@ -182,13 +184,13 @@ class ScenarioResults:
             weights = np.array(found) if slopes else np.zeros((2, len(results), tracked))
         if self._solver.structure.outcomes:
             return results, weights
-        picks = np.zeros((2, len(self._moments), tracked * slopes))
+        count = self._targeted
+        results = np.append(solved.outputs[self._moments[:count]], results)
         if not slopes:
-            return np.append(solved.outputs[self._moments], results), None
-        picks[0, np.arange(len(self._moments)), self._moment_rows] = 1
-        return np.append(solved.outputs[self._moments], results), np.concatenate(
-            [picks, weights], 1
-        )
+            return results, None
+        picks = np.zeros((2, count, tracked))
+        picks[0, np.arange(count), self._moment_rows[:count]] = 1
+        return results, np.concatenate([picks, weights], axis=1)
 
     def weighted_gradients(
         self, points: np.ndarray, weights: np.ndarray, guess: Any
@@ -196,7 +198,7 @@ class ScenarioResults:
         """The slopes of a weighted sum of the baseline's moments at each point; NaN if unsolved."""
         solver, gradients = self._solver, []
         row = np.zeros((1, len(solver.tracked)))
-        np.add.at(row[0], self._moment_rows, weights)
+        np.add.at(row[0], self._moment_rows, weights[: len(self._moment_rows)])
         for part in np.array_split(points, -(-len(points) // len(batch.devices()))):
             requests = [Request(self._entries_at(p), self._moves.directions, guess) for p in part]
             for solved in solver.solve(requests):

@@ -9,14 +9,17 @@ import numpy as np
 
 from hmjax.smm.differences import Site
 from hmjax.smm.monitor import State
+from hmjax.smm.problem import Problem
 from hmjax.smm.tasks import Evaluation, Probe
-from hmjax.smm.trust_region import Quadratic, blocked
+from hmjax.smm.trust_region import Quadratic, Walls, blocked
 
 MAX_STEPS = {"lm": 300, "lbfgs": 3_000, "adam": 10_000}
 CAUTION = 0.2  # the search first minimises loss * (1 + CAUTION * squared logs of the margins)
 SMALLEST_MARGIN = 1e-12
 FIRST_RADIUS = 0.3
 WIDEST = 100  # times a value's size: wider bounds say nothing of its scale
+STIFFNESS = 1e4  # of a limit, beside the moments
+HOLDS = 1e-7  # of a limit's scale: it holds, or binds, within this
 NEGLIGIBLE = 1e-9  # of the moments: an effect this small may be rounding
 EXACT_FIT = 1e-4  # times the tolerance: misses this small beside the moments are none
 
@@ -28,6 +31,8 @@ class Outcome(enum.IntEnum):
     out_of_steps = 3
     no_solution_at_start = 4
     flat = 5
+    infeasible = 6
+    unbounded = 7
 
 
 @dataclass(frozen=True)
@@ -44,14 +49,34 @@ class Setup:
     """What all searches of one problem share."""
 
     settings: Settings
-    whitener: np.ndarray
+    whitener: np.ndarray  # from an evaluation's values to residuals; it gives limits no weight
     log: np.ndarray
-    unit: float  # the residual that a typical moment's standard error makes
-    tolerances: bool  # whether those are mere scales, which may dwarf the moments
+    limit_rows: slice  # of the values
+    limits: tuple[np.ndarray, np.ndarray]
     autodiff: bool
     simulated: bool
-    noise_unknown: bool  # whether the simulation's noise must be measured
     seed: int
+    unit: float = 1.0  # the residual that a typical moment's standard error makes
+    tolerances: bool = False  # whether those are mere scales, which may dwarf the moments
+    noise_unknown: bool = False  # whether the simulation's noise must be measured
+
+    @classmethod
+    def of(
+        cls, problem: Problem, settings: Settings, autodiff: bool, simulated: bool, seed: int
+    ) -> "Setup":
+        moments, limits, bends = len(problem.targets), problem.limits, len(problem.penalty)
+        rows = slice(moments, moments + len(limits.labels))
+        whitener = np.zeros((moments + bends, rows.stop + bends))
+        whitener[:moments, :moments], whitener[moments:, rows.stop :] = (
+            problem.whitener,
+            np.eye(bends),
+        )
+        ends = (limits.lower, limits.upper)
+        return cls(settings, whitener, problem.box.log, rows, ends, autodiff, simulated, seed)
+
+    @property
+    def limited(self) -> bool:
+        return bool(len(self.limits[0]))
 
 
 def other_seed(seed: int, number: int) -> int:
@@ -80,6 +105,9 @@ class Search:
     curvature: Any = None
     curved: bool = False  # whether `curvature` predicts better than Gauss-Newton
     reach: Any = None  # the move of each coordinate that shifts the moments by a standard error
+    stiffness: Any = None  # the residual of each limit, for a miss of 1
+    limit_scales: Any = None
+    tightenings: int = 0
     radius: float = FIRST_RADIUS
     caution: float = CAUTION
     widening: float = 1.0  # of rough moments' differences
@@ -101,6 +129,7 @@ class Search:
 
     @classmethod
     def starting(cls, setup: Setup, point: Any, lower: Any, upper: Any, targets: Any) -> "Search":
+        targets = np.pad(targets, (0, setup.whitener.shape[1] - len(targets)))
         needed = np.full(len(targets), not setup.autodiff)
         return cls(point, lower, upper, targets, setup.seed, point, setup.unit, needed)
 
@@ -111,7 +140,13 @@ class Search:
             for name in ("rough", "kinked", "reach", "curvature", "curved")
         }
         given = (self.point, self.lower, self.upper, self.targets, self.seed, self.origin)
-        fresh = Search(*given, self.unit, self.by_differences, vouched=True, caution=0.0, **known)
+        fresh = type(self)(
+            *given, self.unit, self.by_differences, vouched=True, caution=0.0, **known
+        )
+        if "targets" in changes:
+            changes["targets"] = np.append(
+                changes["targets"], self.targets[len(changes["targets"]) :]
+            )
         return dataclasses.replace(fresh, **changes)
 
     def copy(self) -> "Search":
@@ -138,20 +173,104 @@ class Search:
     def residuals(self, setup: Setup, evaluation: Evaluation | None = None) -> np.ndarray:
         return setup.whitener @ ((evaluation or self.here).values - self.targets)
 
-    def weights(self, setup: Setup) -> np.ndarray:
-        """The derivative of half the loss in each moment.
+    def pull(self, setup: Setup, evaluation: Evaluation) -> np.ndarray:
+        """The derivative of half the loss in each value."""
+        return self.residuals(setup, evaluation) @ setup.whitener
 
-        A very precise moment's residual drowns in rounding, so it is inferred from the others'.
+    def least_squares(self, setup: Setup) -> np.ndarray:
+        """From changes of the values to those of the loss's residuals."""
+        return setup.whitener
+
+    def weights(self, setup: Setup) -> np.ndarray:
+        """The derivative of half the Lagrangian in each value.
+
+        A binding limit's multiplier is inferred from the condition for an optimum. So is the
+        residual of a very precise moment, which drowns in rounding.
         """
-        residuals = self.residuals(setup)
-        drowned = np.abs(residuals) <= self.rounding(setup)
-        if drowned.any():
-            slopes = (setup.whitener @ self.slopes * self.widths(setup))[:, self.free(setup)]
-            pull = residuals[~drowned] @ slopes[~drowned]
-            inferred = np.linalg.lstsq(slopes[drowned].T, -pull)[0]
-            plausible = np.abs(inferred) <= self.rounding(setup)[drowned]
-            residuals[drowned] = np.where(plausible, inferred, 0.0)
-        return residuals @ setup.whitener
+        squares, rounding = self.least_squares(setup), self.rounding(setup)
+        residuals = squares @ (self.here.values - self.targets)
+        drowned, binding = np.abs(residuals) <= rounding, self.binding(setup)
+        weights = self.pull(setup, self.here)
+        if not (drowned.any() or binding.any()):
+            return weights
+        weights = weights - residuals[drowned] @ squares[drowned]
+        unknown = np.vstack([squares[drowned], np.eye(len(weights))[setup.limit_rows][binding]])
+        inside = (self.lower < self.point) & (self.point < self.upper)
+        slopes = (self.slopes * self.widths(setup))[:, inside]
+        lengths = np.linalg.norm(unknown @ slopes, axis=1).clip(1e-300)
+        inferred = np.linalg.lstsq((unknown @ slopes).T / lengths, -weights @ slopes)[0] / lengths
+        largest = np.append(rounding[drowned], np.full(binding.sum(), np.inf))
+        return weights + np.where(np.abs(inferred) <= largest, inferred, 0.0) @ unknown
+
+    def stiffen(self, setup: Setup) -> None:
+        """Make each limit a residual so precise that the search meets it to many digits."""
+        values, widths = self.here.values[setup.limit_rows], self.widths(setup)
+        effects = np.linalg.norm(self.slopes[setup.limit_rows] * widths, axis=1)
+        gaps = np.minimum(*(np.abs(values - end) for end in setup.limits))
+        scales = np.where(effects > 0, np.maximum(effects, 1e-3 * gaps), gaps)
+        self.limit_scales = np.where(scales > 0, scales, 1.0)
+        self.stiffness = (
+            STIFFNESS * 100**self.tightenings * self.slope_scale(setup) / self.limit_scales
+        )
+
+    def slope_scale(self, setup: Setup) -> float:
+        """How far a large move shifts the residuals."""
+        shift = np.linalg.norm(setup.whitener @ self.slopes * self.widths(setup))
+        return float(max(shift, np.sqrt(self.loss), self.unit))
+
+    def _excess(self, setup: Setup, values: np.ndarray) -> np.ndarray:
+        return values[setup.limit_rows] - np.clip(values[setup.limit_rows], *setup.limits)
+
+    def breach(self, setup: Setup, evaluation: Evaluation) -> float:
+        """What broken limits add to the loss."""
+        if self.stiffness is None or not setup.limited:
+            return 0.0
+        return float(np.sum((self.stiffness * self._excess(setup, evaluation.values)) ** 2))
+
+    def broken(self, setup: Setup) -> np.ndarray:
+        return np.abs(self._excess(setup, self.here.values)) > self._nearness(setup)
+
+    def _nearness(self, setup: Setup) -> np.ndarray:
+        if not (self.rough and setup.limited):
+            return HOLDS * self.limit_scales
+        effects = self.slopes[setup.limit_rows] @ self.site(setup).frame
+        return np.maximum(np.linalg.norm(effects, axis=1) / 10, HOLDS * self.limit_scales)
+
+    def binding(self, setup: Setup) -> np.ndarray:
+        if self.stiffness is None:
+            return np.zeros(len(setup.limits[0]), bool)
+        values, near = self.here.values[setup.limit_rows], self._nearness(setup)
+        return (values <= setup.limits[0] + near) | (values >= setup.limits[1] - near)
+
+    def binding_rows(self, setup: Setup) -> np.ndarray:
+        """The slopes of the binding limits' residuals."""
+        binding = self.binding(setup)
+        slopes = self.slopes[setup.limit_rows][binding]
+        return slopes * self.stiffness[binding, None] if binding.any() else slopes
+
+    def walls(
+        self, setup: Setup, values: np.ndarray, slopes: np.ndarray, lower: Any, upper: Any
+    ) -> Walls | None:
+        if not setup.limited:
+            return None
+        values, stiffness = values[setup.limit_rows], self.stiffness
+        ends = (stiffness * (end - values) for end in (lower, upper))
+        return Walls(stiffness[:, None] * slopes[setup.limit_rows], *ends)
+
+    def merit(self, setup: Setup, evaluation: Evaluation) -> float:
+        """The loss, raised by caution and broken limits; inf without a solution or its slopes."""
+        loss = self.loss_of(setup, evaluation)
+        if loss == np.inf or not np.isfinite(evaluation.jacobian[~self.by_differences]).all():
+            return np.inf
+        risks = self.risks(evaluation)[0]
+        return loss * (1 + self.caution * float(risks @ risks)) + self.breach(setup, evaluation)
+
+    def magnitude(self, setup: Setup) -> float:
+        """What a small fall of the merit is small beside."""
+        return self.merit(setup, self.here)
+
+    def room(self, point: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return (self.lower - point) / widths, (self.upper - point) / widths
 
     def loss_of(self, setup: Setup, evaluation: Evaluation) -> float:
         if evaluation.status:
@@ -179,7 +298,7 @@ class Search:
         return np.all(effects <= NEGLIGIBLE * np.abs(self.here.values)[:, None], axis=0)
 
     def free(self, setup: Setup) -> np.ndarray:
-        gradient = self.residuals(setup) @ setup.whitener @ self.slopes
+        gradient = self.weights(setup) @ self.slopes
         return ~blocked(self.point, gradient, self.lower, self.upper)
 
     def near(self, setup: Setup, point: np.ndarray | None, errors: float = 1.0) -> bool:
@@ -209,13 +328,15 @@ class Search:
         """
         slopes, residuals = setup.whitener @ self.slopes * widths, self.residuals(setup)
         risks, risk_slopes = self.risks(self.here)
+        walls = self.walls(setup, self.here.values, self.slopes * widths, *setup.limits)
         if len(risks):
             factor = np.sqrt(1 + self.caution * risks @ risks)
             weight = np.sqrt(self.caution * self.loss)
             slopes = np.vstack([factor * slopes, weight * risk_slopes * widths])
-            return Quadratic(slopes, np.append(factor * residuals, weight * risks))
+            residuals = np.append(factor * residuals, weight * risks)
+            return Quadratic(slopes, residuals, self.unit, walls=walls)
         curvature = self.curvature * np.outer(widths, widths) if self.curved else None
-        return Quadratic(slopes, residuals, curvature)
+        return Quadratic(slopes, residuals, self.unit, curvature, walls)
 
     def site(self, setup: Setup, errors: float = 1.0, *, curved: bool = False) -> Site:
         """Moves that each shift the moments by so many standard errors, at right angles.
@@ -237,6 +358,7 @@ class Search:
         frame = caps[:, None] * np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
         with np.errstate(divide="ignore"):
             floor = errors * self.unit / np.linalg.norm(setup.whitener, axis=0)
+        floor[setup.limit_rows] = np.linalg.norm(slopes[setup.limit_rows] @ frame, axis=1)
         floor = np.minimum(floor / (2 * np.sqrt(len(floor))), 1e300)
         bounds = (self.lower, self.upper)
         return Site(self.here, frame[:, caps > 0], *bounds, floor, self.seed, setup.simulated)

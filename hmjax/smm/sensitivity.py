@@ -51,14 +51,17 @@ def curvature(
     return found
 
 
-def gauss_newton_response(local: Linearization, in_fixed: np.ndarray) -> Response:
-    """Andrews, Gentzkow and Shapiro (2017) for targets; Jorgensen (2023) for fixed parameters."""
-    return Response(local.response, -local.response @ in_fixed)
+def gauss_newton_response(
+    local: Linearization, in_fixed: np.ndarray, binding: np.ndarray
+) -> Response:
+    """Andrews, Gentzkow and Shapiro (2017) for targets; Jorgensen (2023) for fixed parameters.
+
+    `in_fixed` and `binding` are the slopes in the latter, of the moments and the binding limits.
+    """
+    return Response(local.response, -local.response @ in_fixed - local.inverse[2] @ binding)
 
 
-def exact_response(
-    local: Linearization, in_fixed: np.ndarray, curvature: np.ndarray
-) -> Response | None:
+def exact_response(local: Linearization, plain: Response, curvature: np.ndarray) -> Response | None:
     """The implicit function theorem on the first-order condition; None if it is no minimum."""
     own, across = np.split(curvature, [len(curvature)], axis=1)
     own = np.where(local.at_bound, 0, own)
@@ -66,5 +69,4 @@ def exact_response(
     if correction is None:
         return None
     inverse = local.interior.pseudo_inverse @ local.interior.pseudo_inverse.T
-    to_fixed = local.response @ in_fixed + inverse @ across
-    return Response(correction @ local.response, -correction @ to_fixed)
+    return Response(correction @ plain.to_targets, correction @ (plain.to_fixed - inverse @ across))

@@ -41,8 +41,10 @@ def repeat(
     """`misses` are the model's moments less each sample's, with that sample's own covariance."""
     basis = local.interior.basis
     whiteners = np.array([whitener_of(each) for each in covariances])
+    further = local.slopes[len(local.whitener) :] * ~local.at_bound @ basis
     slopes = whiteners @ (local.jacobian * ~local.at_bound) @ basis
-    residuals = whiteners @ misses[..., None]
+    slopes = np.concatenate([slopes, np.tile(further, (len(slopes), 1, 1))], axis=1)
+    residuals = np.pad(whiteners @ misses[..., None], ((0, 0), (0, len(further)), (0, 0)))
     steps = np.linalg.pinv(slopes) @ residuals
     statistics = np.sum((residuals - slopes @ steps) ** 2, axis=(1, 2))
     return Repetitions(-np.sqrt(noise_factor) * steps[..., 0] @ basis.T, statistics)

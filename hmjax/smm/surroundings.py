@@ -50,6 +50,7 @@ def measure_noise(
 
     `covariance` is that of the targets.
     """
+    covariance = np.pad(covariance, (0, len(search.targets) - len(covariance)))
     if not (setup.simulated and (seeds or setup.noise_unknown)):
         return Noise([])
     site = search.site(setup)

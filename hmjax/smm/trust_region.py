@@ -9,6 +9,8 @@ import numpy as np
 
 from hmjax.smm.identification import live_directions
 
+FAR = 1e3
+RELEASES = 3  # of one bound or wall within a step, so that rounding cannot make it cycle
 FLATTEST = 0.1  # the least share of Gauss-Newton's curvature that a correction may leave
 
 
@@ -17,34 +19,47 @@ def blocked(point: Any, gradient: Any, lower: Any, upper: Any) -> Any:
     return ((point <= lower) & (gradient >= 0)) | ((point >= upper) & (gradient <= 0))
 
 
+class Walls(NamedTuple):
+    """Stiff, one-sided terms: the squared distances of `slopes @ step` from their intervals."""
+
+    slopes: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def cost(self, step: np.ndarray) -> float:
+        moved = self.slopes @ step
+        return float(np.sum((moved - np.clip(moved, self.lower, self.upper)) ** 2))
+
+
 class Quadratic(NamedTuple):
-    """The loss after a step s is |residuals + slopes @ s|^2 + s @ curvature @ s."""
+    """After a step s the loss is |residuals + slopes @ s|^2 + s @ curvature @ s, and the walls'."""
 
     slopes: np.ndarray
     residuals: np.ndarray
+    unit: float  # a change of a residual that surely matters
     curvature: np.ndarray | None = None  # the residuals' own, which Gauss-Newton leaves out
+    walls: Walls | None = None
 
-    @property
-    def gradient(self) -> np.ndarray:
-        """Half of it."""
-        return self.residuals @ self.slopes
+    def gradient(self, step: np.ndarray) -> np.ndarray:
+        """Half of it, without the walls'."""
+        bend = 0.0 if self.curvature is None else self.curvature @ step
+        return (self.residuals + self.slopes @ step) @ self.slopes + bend
 
     def fall(self, step: np.ndarray) -> float:
         change = self.slopes @ step
         bend = 0.0 if self.curvature is None else step @ self.curvature @ step
-        return float(-(2 * self.residuals + change) @ change - bend)
+        eased = self.walls.cost(0 * step) - self.walls.cost(step) if self.walls else 0.0
+        return float(-(2 * self.residuals + change) @ change - bend + eased)
 
-    def _principal(
-        self, free: np.ndarray, unit: float, taken: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
+    def _principal(self, free: np.ndarray, taken: np.ndarray) -> tuple[np.ndarray, ...]:
         """The model after the step `taken`, as a sum of (miss + size * move)^2 along free axes.
 
         Gives the misses, the sizes, the axes, and how each miss weighs the residuals.
         """
         slopes = self.slopes[:, free]
         left, sizes, axes = np.linalg.svd(slopes, full_matrices=False)
-        if len(sizes) and not sizes[-1] > 1e-5 * sizes[0]:
-            basis = live_directions(slopes / unit)
+        if len(sizes) and (len(sizes) < free.sum() or not sizes[-1] > 1e-5 * sizes[0]):
+            basis = live_directions(slopes / self.unit)
             left, sizes, inner = np.linalg.svd(slopes @ basis, full_matrices=False)
             axes = inner @ basis.T
         misses = (self.residuals + self.slopes @ taken) @ left
@@ -58,30 +73,60 @@ class Quadratic(NamedTuple):
         mix = outer.T @ (turn / root).T
         return mix @ misses, sizes, axes, mix @ left.T
 
-    def gain(self, free: np.ndarray, unit: float, rounding: np.ndarray) -> float:
-        """The most that the free coordinates could lower the loss, beyond what is rounding."""
-        misses, _, _, weights = self._principal(free, unit, np.zeros(len(free)))
+    def gain(self, lower: np.ndarray, upper: np.ndarray, rounding: np.ndarray) -> float:
+        """The most that a step could lower the loss, beyond what is rounding."""
+        origin = np.zeros(len(lower))
+        if self.walls:
+            return max(self.fall(self.step(FAR, lower, upper)) - rounding @ rounding, 0.0)
+        free = ~blocked(origin, self.gradient(origin), lower, upper)
+        misses, _, _, weights = self._principal(free, origin)
         blur = np.abs(weights[:, : len(rounding)]) @ rounding
         return float(np.sum(np.maximum(np.abs(misses) - blur, 0) ** 2))
 
-    def step(self, radius: float, lower: np.ndarray, upper: np.ndarray, unit: float) -> np.ndarray:
-        """Walk towards the best step; hold each coordinate that meets its bound, and aim again."""
-        taken = np.zeros(len(lower))
-        free = ~blocked(taken, self.gradient, lower, upper)
-        while free.any():
-            misses, sizes, axes, _ = self._principal(free, unit, taken * ~free)
-            room = np.sqrt(max(radius**2 - np.sum(taken[~free] ** 2), 1e-6 * radius**2))
-            way = np.zeros_like(taken)
-            way[free] = _within(misses, sizes, room) @ axes - taken[free]
-            ends = np.where(way > 0, upper, lower)
+    def step(self, radius: float, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """An active-set method: walk towards the best step, hold what is met, and aim again."""
+        taken, count = np.zeros(len(lower)), len(lower)
+        walls = self.walls or Walls(np.zeros((0, count)), np.zeros(0), np.zeros(0))
+        # Bounds and walls are handled alike, the bounds first.
+        rows = np.vstack([np.eye(count), walls.slopes])
+        least, most = np.append(lower, walls.lower), np.append(upper, walls.upper)
+        side = np.where((most <= 0) | (least == most), 1, np.where(least >= 0, -1, 0))
+        side[:count] *= blocked(taken, self.gradient(taken), lower, upper)
+        releases = np.where(least < most, RELEASES * bool(self.walls), 0)
+        while True:
+            held = np.where(side > 0, most, least)
+            free, active = side[:count] == 0, side[count:] != 0
+            model = self._replace(
+                slopes=np.vstack([walls.slopes[active], self.slopes]),
+                residuals=np.append(-held[count:][active], self.residuals),
+            )
+            way = np.zeros(count)
+            if free.any() and len(model.slopes):
+                misses, sizes, axes, _ = model._principal(free, taken * ~free)
+                room = np.sqrt(max(radius**2 - np.sum(taken[~free] ** 2), 1e-6 * radius**2))
+                way[free] = _within(misses, sizes, room) @ axes - taken[free]
+            rates = rows @ way * (side == 0)
+            ends = np.where(rates > 0, most, least)
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                shares = np.where(way == 0, np.inf, (ends - taken) / way)
-            if not shares.min() < 1:
-                return taken + way
-            met = shares <= shares.min()
-            taken = np.where(met, ends, taken + shares.min() * way)
-            free &= ~met
-        return taken
+                shares = np.where(rates == 0, np.inf, np.maximum((ends - rows @ taken) / rates, 0))
+            if shares.min() < 1:
+                met = shares <= shares.min()
+                side[met] = np.sign(rates[met])
+                taken = np.where(met[:count], ends[:count], taken + shares.min() * way)
+                continue
+            taken = taken + way
+            if not releases[side != 0].any():
+                return taken
+            # Let go of the bound or wall that most holds the step back from the inside.
+            pulls = np.zeros(len(side))
+            pulls[:count] = model.gradient(taken)
+            pulls[count:][active] = -(model.residuals + model.slopes @ taken)[: active.sum()]
+            pulls[count:] *= np.linalg.norm(walls.slopes, axis=1)
+            pulls *= side * (releases > 0)
+            if not pulls.max() > 0:
+                return taken
+            side[pulls.argmax()] = 0
+            releases[pulls.argmax()] -= 1
 
 
 def _within(misses: np.ndarray, sizes: np.ndarray, radius: float) -> np.ndarray:

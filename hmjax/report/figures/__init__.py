@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from hmjax.report.figures import scenarios, search, sensitivities, series
+from hmjax.report.figures import profiles, scenarios, search, sensitivities, series
 from hmjax.report.figures.layout import Drawing
 from hmjax.runs.stored import Run
 
 
 def drawings(result: Run) -> list[Drawing]:
     """Every figure, not yet drawn, the leading one first. Names are distinct and fit for files."""
-    makers = [scenarios, sensitivities, series, search]
+    makers = [profiles, scenarios, sensitivities, series, search]
     if result.record["status"] != "converged":
         makers = [search]
     named: dict[str, Drawing] = {}

@@ -51,7 +51,7 @@ def _convergence(history: pd.DataFrame, tolerance: float | None) -> Drawing:
                 axes.axhline(tolerance, color=GREY, linestyle=":", linewidth=1)
             log_if_wide(axes, history[column])
 
-        return Panel(draw, title, "evaluation", unit, whole_x=True)
+        return Panel(draw, title, "step", unit, whole_x=True)
 
     panels = [
         panel("loss", "Loss", "weighted squared misses"),
