@@ -170,7 +170,7 @@ def _take_earlier(
     )
     before, after = parameters.entries(), taken.entries()
     stated = {base_name(label) for label in spec.parameters}
-    free = {*earlier.uncertainty.names, *spec.estimate.free}
+    free = read_free(spec.estimate.free, parameters, "estimate.free").names
     changed = [each for each in before if before[each] != after[each] and each not in free]
     for name in dict.fromkeys(map(base_name, changed)):
         if name in stated:

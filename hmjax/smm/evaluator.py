@@ -103,7 +103,7 @@ class Evaluator:
             penalty * self.problem.box.stretch(values),
         )
         slopes = np.zeros((count + len(margins), len(values)))
-        if status == 0 and self.autodiff and probe.slopes is True:
+        if status == 0 and self.autodiff and probe.slopes and not callable(probe.slopes):
             slopes = self.solver.slopes(solved, self._rows)
         jacobian = np.vstack([slopes[:count], bends])
         if status == 0 and self.autodiff and callable(probe.slopes):

@@ -238,13 +238,15 @@ def test_slopes(search: Search, setup: Setup) -> Task[bool]:
 
 def _restart(search: Search) -> None:
     search.radius, search.stalled, search.curved = FIRST_RADIUS, False, False
-    search.surveyed_at = None
+    search.surveyed_at, search.refusals = None, 0
 
 
 def _smooth_end(search: Search, setup: Setup) -> Task[Outcome]:
     """Newton's step, with measured curvature, must be small, and the loss must curve upwards."""
     if search.stalled and search.trial_status and search.optimality > KINK_OPTIMALITY:
         return Outcome.stalled
+    if search.stalled and setup.simulated and search.optimality > KINK_OPTIMALITY:
+        return _roughen(search)
     if search.optimality == 0 and search.loss <= NO_GAIN * search.unit**2:
         search.curvature = np.zeros_like(search.curvature)  # an exact fit is a minimum
     elif search.stalled or not search.vouched:
@@ -258,8 +260,13 @@ def _smooth_end(search: Search, setup: Setup) -> Task[Outcome]:
     if search.setbacks == PATIENCE:  # measured curvature may yet end the creeping
         search.setbacks, search.stalled = PATIENCE + 1, False
         return Outcome.running
-    search.rough = search.kinked = True  # a kink, or noise: look from further off
-    _restart(search)
+    return _roughen(search)
+
+
+def _roughen(search: Search) -> Outcome:
+    """At a kink or in noise, look from further off."""
+    search.rough = search.kinked = search.stalled = True
+    search.refusals, search.surveyed_at = 0, None
     return Outcome.running
 
 

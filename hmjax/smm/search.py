@@ -25,6 +25,7 @@ from hmjax.smm.tasks import Evaluation, Task, watched
 from hmjax.smm.trust_region import secant_curvature
 
 STALL = 1e-13
+REFUSALS = 3  # after so many, a simulation is taken to be rough on this scale
 CREEP = 1e-2  # of what is left to gain
 CAUTIOUS_OPTIMALITY = 1e-2  # the search drops its caution this near that loss's minimum
 GLANCE_WINDOW = 3.0  # standard errors: over fewer, the noise of rough moments would alarm
@@ -122,6 +123,8 @@ def _try(search: Search, setup: Setup) -> Task[None]:
         search.stalled = promised <= least or np.array_equal(trial.point, before.point)
         if search.rough:
             yield from follow_slopes(search, setup, before, trusted=False)
+    search.refusals = (search.refusals + doubtful) * (not search.accepted)
+    search.stalled |= setup.simulated and search.refusals >= REFUSALS
     search.stalled |= creeping and search.setbacks % PATIENCE == 0  # as along a kink
 
     if search.accepted and not search.rough:  # learn whether the residuals' curvature matters

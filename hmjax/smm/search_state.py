@@ -118,6 +118,7 @@ class Search:
     stalled: bool = False
     doubtful: bool = False  # whether a step failed that should not have
     setbacks: int = 0  # poor steps that were tiny beside what the slopes promise
+    refusals: int = 0  # short steps in a row that failed
     loss: float = np.inf
     optimality: float = np.inf
     steps: int = 0
@@ -353,7 +354,7 @@ class Search:
         rows = [setup.whitener @ slopes * caps / (errors * self.unit), np.eye(len(caps))]
         if curved:
             bends, axes = np.linalg.eigh(self.curvature * np.outer(caps, caps))
-            rows.append((axes * np.sqrt(np.maximum(bends, 0))).T / (errors * self.unit))
+            rows.append((axes * np.sqrt(np.abs(bends))).T / (errors * self.unit))
         triangle = np.linalg.qr(np.vstack(rows), mode="r")
         frame = caps[:, None] * np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
         with np.errstate(divide="ignore"):

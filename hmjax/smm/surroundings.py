@@ -106,12 +106,12 @@ def survey(search: Search, setup: Setup, covariance: np.ndarray, seeds: int) -> 
 
 
 def _rough_curvature(search: Search, setup: Setup, noise: Noise) -> Task[np.ndarray]:
-    """Twice, since curvature shortens the standard error over which it is measured."""
+    """Curvature shortens the standard error over which it is measured, so that is found first."""
     search, weights = search.copy(), search.weights(setup)
-    for _ in range(2):
+    others = noise.sites[1 : CURVATURE_SEEDS * (1 + 3 * bool(search.by_differences.any()))]
+    for seeds in ([], others[:1], others):
         site = search.site(setup, curved=True)
-        others = noise.sites[1 : CURVATURE_SEEDS * (1 + 3 * bool(search.by_differences.any()))]
-        sites = [site, *(site._replace(centre=each.centre, seed=each.seed) for each in others)]
+        sites = [site, *(site._replace(centre=each.centre, seed=each.seed) for each in seeds)]
         tasks = [curvature_at(each, weights, search.by_differences, central=True) for each in sites]
         search.curvature = np.mean((yield from together(tasks)), axis=0)
     return search.curvature

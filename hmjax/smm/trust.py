@@ -56,8 +56,8 @@ def verdict(site: Site, *, autodiff: bool, quick: bool = False) -> Task[Verdict]
             return Verdict(failing, False)
     rough = failing & (yield from _departures(site, _difference_nodes))
     # Once differences are taken for one value they cost nothing for the others, so all or none.
-    if rough.any() and autodiff and np.array_equal(rough, failing):
-        failing &= not (yield from _right_on_average(site, rough))
+    if rough.any() and autodiff:
+        failing &= not (yield from _right_on_average(site, failing))
     return Verdict(failing, bool(rough.any()))
 
 

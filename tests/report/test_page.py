@@ -52,5 +52,7 @@ def test_the_worker_changes_no_file_even_if_it_dies(folder, tmp_path, monkeypatc
             worker._waiting.get().kill()
         else:
             monkeypatch.setattr(worker, "draw", lambda _: pytest.fail("drawn in this process"))
-        write_report(results.estimated(warnings=[MARKUP]), tmp_path)
+        result = results.estimated(warnings=[MARKUP])
+        worker.start_pictures(result)
+        write_report(result, tmp_path)
     assert (tmp_path / "report.html").read_bytes() == (folder / "report.html").read_bytes()

@@ -58,6 +58,17 @@ def test_simulation_noise_is_measured_unless_it_is_stated():
     assert statistics[0] == pytest.approx(statistics[1], rel=0.3)
 
 
+def test_under_misfit_the_noise_of_simulated_slopes_counts():
+    def tilted(p, key):
+        return {"x": p["a"], "y": p["a"] * jax.random.normal(key, (400,)).mean()}
+
+    # The estimate is about 5 times the mean draw, though neither moment is noisy at a = 0.
+    targets = {"x": {"value": 0.0, "std_error": 0.1}, "y": {"value": 5.0, "std_error": 0.1}}
+    job = hmjax.load(tilted, targets=targets, estimate={"free": {"a": {"start": 1}}})
+    robust = hmjax.estimate(job).record["parameters"]["a"]["std_error_robust"]
+    assert robust == pytest.approx(np.hypot(0.1, 5 / 20), rel=0.25)
+
+
 class SharesParameters(hmjax.Parameters):
     open_end: jax.Array = hmjax.parameter(0.5, "", above=0)
     closed_end: jax.Array = hmjax.parameter(0.5, "", at_most=1)

@@ -69,6 +69,11 @@ def series(par: FiscalParameters, paths: Drivers, years: Year) -> dict[str, Seri
         "spending_by_group": path(
             spending_over_need * need_by_group(par).T, "Health spending by group", MONEY, GROUP
         ),
+        "tax_changes": Series(
+            jnp.sum((100 * jnp.diff(jnp.where(years.exists, federal.tax_rate, 0))) ** 2),
+            title="Sum of the squared yearly changes in the general tax rate",
+            unit="squared points of GDP",
+        ),
         "last_year": Series(BASE_YEAR - 1 + years.exists.sum(), title="Last year projected"),
     }
 
