@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import gc
 import io
+import os
 import sys
 import tomllib
 import unicodedata
@@ -216,6 +217,8 @@ def main(arguments: list[str] | None = None) -> None:
     own_process = arguments is None
     if own_process:
         startup.untouched = "jax" not in sys.modules
+        # Solves are spread over the cores already, and OpenBLAS's threads would fight them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
         gc.set_threshold(100_000)  # importing and tracing make many objects, and little garbage
         codecs.register_error("spell-out", _spell_out)
         for stream in (sys.stdout, sys.stderr):

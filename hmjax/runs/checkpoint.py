@@ -18,6 +18,8 @@ from hmjax.smm.monitor import State
 CHECKPOINT_FORMAT = 2
 HEADER = "header"
 CHANGES_LISTED = 5
+# Bundled files, by the start of their hash, that a release revised without changing any estimate.
+REVISED = {"parameters.participation": "9e2864fad5b8c829"}
 
 
 class Identity(NamedTuple):
@@ -62,6 +64,9 @@ class Checkpoint:
         retired = {
             k for k in saved.keys() - current.keys() if k.startswith(("parameters.", "options."))
         }
+        for key, digest in REVISED.items():
+            if saved.get(f"the file for {key}", "").startswith(digest):
+                ignored |= {key} - stated
         changes = []
         for key in (key for key in saved | current if key not in added | retired | ignored):
             before, now = saved.get(key), current.get(key)

@@ -26,7 +26,7 @@ from hmjax.smm.trust_region import secant_curvature
 
 STALL = 1e-13
 REFUSALS = 3  # after so many, a simulation is taken to be rough on this scale
-CREEP = 1e-2  # of what is left to gain
+CREEP, PROGRESS = 0.01, 0.1  # shares of what is left to gain
 CAUTIOUS_OPTIMALITY = 1e-2  # the search drops its caution this near that loss's minimum
 GLANCE_WINDOW = 3.0  # standard errors: over fewer, the noise of rough moments would alarm
 
@@ -114,7 +114,8 @@ def _try(search: Search, setup: Setup) -> Task[None]:
     doubtful = poor and promised < DOUBTFUL_GAIN * search.unit**2
     creeping = doubtful and not search.rough and promised < CREEP * merit * search.optimality**2
     search.doubtful |= doubtful
-    search.setbacks += creeping
+    progress = ratio * promised > PROGRESS * merit * search.optimality**2
+    search.setbacks = 0 if progress else search.setbacks + creeping
     if search.accepted:
         settle(search, setup, trial)
         yield from follow_slopes(search, setup, before, trusted=ratio > 0.7)

@@ -232,7 +232,7 @@ class Search:
         return np.abs(self._excess(setup, self.here.values)) > self._nearness(setup)
 
     def _nearness(self, setup: Setup) -> np.ndarray:
-        if not (self.rough and setup.limited):
+        if not (self.rough and setup.limited) or (self.kinked and not setup.simulated):
             return HOLDS * self.limit_scales
         effects = self.slopes[setup.limit_rows] @ self.site(setup).frame
         return np.maximum(np.linalg.norm(effects, axis=1) / 10, HOLDS * self.limit_scales)
