@@ -12,7 +12,10 @@ from benchmarks.timing import Measurement
 from hmjax.runs import devices
 from hmjax.runs.record import strict
 
-SUITES = ("health_prices", "search", "commands", "health_rbc", "longevity_gap", "fiscal_projection")
+SUITES = (
+    "commands", "search", "grids", "rough", "unknowns", "health_prices", "health_rbc",
+    "longevity_gap", "fiscal_projection", "households", "micro_data",
+)  # fmt: skip
 
 
 def _line(each: Measurement) -> str:

@@ -1,11 +1,22 @@
 """The best loss so far against time, recorded and drawn."""
 
+import contextlib
 import math
 import time
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
+import jax
 import numpy as np
 from matplotlib.figure import Figure
+
+import hmjax
+from hmjax.commands.searching import Estimator
+from hmjax.smm.minimize import minimize
+from hmjax.smm.monitor import Monitor
+from hmjax.smm.tasks import Evaluation, Probe
 
 CLOSEST_SHOWN = 1e-5
 
@@ -27,6 +38,49 @@ class Trace:
     def time_to(self, loss: float) -> float:
         reached = np.flatnonzero(np.array(self.losses) <= loss)
         return self.times[reached[0]] if reached.size else math.inf
+
+
+class Enough(BaseException):
+    """Ends a peer's search, through its own error handling."""
+
+
+@contextlib.contextmanager
+def until_enough() -> Iterator[None]:
+    with contextlib.suppress(Enough), warnings.catch_warnings(action="ignore"):
+        yield
+
+
+def our_search(job: hmjax.Job) -> Callable[[], Trace]:
+    """Compiles, and gives a function that runs the search with all its safeguards."""
+    estimator = Estimator.of(job, job.problem(job.free), Monitor())
+    start = estimator.start(job.free.start)
+
+    def search() -> Trace:
+        trace = Trace()
+
+        class Recording:
+            solver, problem = estimator.evaluate.solver, estimator.problem
+
+            def __call__(self, probes: list[Probe]) -> list[Evaluation]:
+                found = estimator.evaluate(probes)
+                for probe, each in zip(probes, found, strict=True):
+                    if probe.seed == start.seed:
+                        trace.add(start.loss_of(estimator.setup, each))
+                return found
+
+        evaluate: Any = Recording()
+        minimize(evaluate, estimator.setup, start.copy(), Monitor(), "", estimator.step)
+        return trace
+
+    return search
+
+
+def compiled_moments(job: hmjax.Job) -> Callable[[np.ndarray], np.ndarray]:
+    """For peers: from the free parameters' values to the moments, already compiled."""
+    problem = job.problem(job.free)
+    compiled = jax.jit(lambda values: job.moments(problem.parameters_at(values)))
+    compiled(job.free.start)
+    return lambda values: np.asarray(compiled(np.asarray(values, float)))
 
 
 def draw(

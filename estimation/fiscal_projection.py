@@ -1,13 +1,13 @@
 """Mantus, Pang and Warshawsky (2023) beside hmjax, with the scenarios and the tax that holds debt.
 
-Run from the repository's root:  python estimation/fiscal_projection.py
+Run from the repository's root:  python -m estimation.fiscal_projection
 """
 
 import jax
 import pandas as pd
-from printing import CONFIGS, show
 
 import hmjax
+from estimation.printing import CONFIGS, show
 
 MODEL, NOTEBOOK = "fiscal-projection", CONFIGS / "fiscal_notebook.toml"
 HEADLINES = ["debt_to_gdp[2032]", "debt_to_gdp[2052]", "health_share[2072]"]

@@ -1,6 +1,6 @@
 """The two health-prices jobs side by side: estimates, fit, decomposition and welfare.
 
-Run from the repository's root:  python estimation/health_prices.py
+Run from the repository's root:  python -m estimation.health_prices
 """
 
 from importlib.resources import files

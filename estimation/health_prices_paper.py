@@ -1,6 +1,6 @@
 """Tables 2 and 3 of Feldman and Pretnar (2023), beside hmjax under two readings of the paper.
 
-Run from the repository's root:  python estimation/health_prices_paper.py
+Run from the repository's root:  python -m estimation.health_prices_paper
 """
 
 from pathlib import Path

@@ -1,6 +1,6 @@
 """Where the health-prices models solve, and from where their estimates are found.
 
-Run from the repository's root:  python estimation/health_prices_solver.py
+Run from the repository's root:  python -m estimation.health_prices_solver
 """
 
 import re

@@ -1,6 +1,6 @@
 """Each claim of Ekberg and Grehn (2022) against the accurate solution, then the two estimates.
 
-Run from the repository's root:  python estimation/health_rbc.py
+Run from the repository's root:  python -m estimation.health_rbc
 """
 
 from collections.abc import Iterator
@@ -10,9 +10,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import pandas as pd
-from printing import CONFIGS, show, show_estimate
 
 import hmjax
+from estimation.printing import CONFIGS, show, show_estimate
 
 THESIS_POINTS = 15
 

@@ -1,6 +1,6 @@
 """The life-cycle example on many seeds, and its robust errors against the bootstrap's.
 
-python estimation/life_cycle.py [--seeds 10] [--bootstrap 200]
+python -m estimation.life_cycle [--seeds 10] [--bootstrap 200]
 """
 
 import argparse

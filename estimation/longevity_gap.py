@@ -1,6 +1,6 @@
 """Estimate longevity-gap and set its results beside those of Frankovic and Kuhn (2019).
 
-Run `python estimation/longevity_gap.py`. It ends with an error if the horizon matters.
+Run `python -m estimation.longevity_gap`. It ends with an error if the horizon matters.
 """
 
 from typing import Any
@@ -8,9 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from printing import CONFIGS, estimates, show, show_estimate
 
 import hmjax
+from estimation.printing import CONFIGS, estimates, show, show_estimate
 from hmjax.models import folder
 
 MODEL = "longevity-gap"

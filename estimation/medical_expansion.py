@@ -1,12 +1,12 @@
 """The medical expansion paper's results beside hmjax's, for five sets of parameters.
 
-Run from the repository's root:  python estimation/medical_expansion.py
+Run from the repository's root:  python -m estimation.medical_expansion
 """
 
 import pandas as pd
-from printing import CONFIGS, show, show_estimate
 
 import hmjax
+from estimation.printing import CONFIGS, show, show_estimate
 
 MODEL = "medical-expansion"
 FREE = ("b", "zeta", "epsilon", "lambda_f", "lambda_h", "q_h")

@@ -219,7 +219,7 @@ def main(arguments: list[str] | None = None) -> None:
         startup.untouched = "jax" not in sys.modules
         # Solves are spread over the cores already, and OpenBLAS's threads would fight them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
-        gc.set_threshold(100_000)  # importing and tracing make many objects, and little garbage
+        gc.set_threshold(1_000_000)  # importing and tracing make many objects, and little garbage
         codecs.register_error("spell-out", _spell_out)
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
@@ -229,3 +229,6 @@ def main(arguments: list[str] | None = None) -> None:
     except HmjaxError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(error.exit_status)
+    finally:
+        if own_process:
+            gc.freeze()  # or Python spends half a second on JAX's objects as it ends

@@ -17,7 +17,7 @@ from hmjax.smm.surroundings import Noise, Surroundings
 
 REJECTION_LEVEL = 0.05
 DISAGREEMENT = 2.0  # a ratio of the two standard errors that is worth a warning
-ROBUST = "std_error_robust allows for misfit (Hall and Inoue 2003)."
+ROBUST = "std_error_robust allows for misfit."
 
 
 def miss_covariance(estimator: Estimator, noise: Noise) -> np.ndarray:

@@ -56,6 +56,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
         )
     baseline = job.values_of(free)
     table = pd.DataFrame({"parameter": free.names, "value": values, "baseline": baseline})
+    table = table.assign(lower_bound=free.box.lower, upper_bound=free.box.upper)
     table["at_bound"] = (search.point <= search.lower) | (search.point >= search.upper)
     stretch, weights = free.box.stretch(values), search.weights(estimator.setup)
     table["slope"] = 2 * sign * weights @ search.slopes / stretch

@@ -19,8 +19,7 @@ ASYMMETRY = 1e-6
 INEFFICIENCY = 1e-3  # weights so near to the inverse covariance leave the J-test as it is
 TOLERANCE_MEANING = (
     "The scales are tolerances, not sampling errors. The standard errors say how far the estimates "
-    "would move if each target were off, independently, by about its scale. They are not "
-    "statements about sampling, and there is no J-test."
+    "would move if each target were off, independently, by about its scale."
 )
 
 

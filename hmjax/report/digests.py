@@ -42,7 +42,7 @@ def estimates(result: Run, *, meanings: bool) -> View:
 def policy(result: Run) -> View:
     result, note = _without_profiles(result, "policy")
     shown = view(result, "policy", len(result.tables["policy"]))
-    columns = [each for each in shown.columns if any(each.cells)]
+    columns = [c for c in shown.columns if any(c.cells) and not c.name.endswith("er_bound")]
     return replace(shown, columns=columns, note=sentences(note, shown.note * bool(columns)))
 
 
@@ -79,7 +79,7 @@ def fit_by_series(result: Run) -> View:
     columns = tabulate(table)
     columns[2] = replace(columns[2], name="rms miss")
     note = sentences(cut, "A miss is model minus data, in the series' own unit.")
-    return View("Fit by series", columns, note=note, source="fit")
+    return View("Fit", columns, note=note, source="fit")
 
 
 def history(result: Run) -> View:
@@ -147,6 +147,8 @@ def data_in_brief(result: Run) -> list[str]:
     lines = [f"{each['use']}: {each['description']}" for each in targets[:MOST_ROWS]]
     if bundled:
         lines.append(f"Bundled: {some(dict.fromkeys(bundled), 5)}")
+    lines += [f"Parameters: {each['description']}" for each in sources if each["use"] == "--from"]
+    sources = [each for each in sources if each["use"] != "--from"]
     if others := [each for each in sources if each not in targets[:MOST_ROWS]]:
         files = dict.fromkeys(PurePath(each["file"]).name for each in others)
         uses = (each["use"].removeprefix("parameters.") for each in others)

@@ -63,9 +63,8 @@ INSURANCE_CHARTS = (
 )
 
 COST_OF_FIT = (
-    "The built-in job's fit has a cost. It needs a curvature (gamma) near 4, against the paper's "
-    "2, and a rental rate of 0.74 to 0.98 per five years from 1960 to 2015: an interest rate of "
-    "9% to 12% a year, against the paper's 6%."
+    "The built-in job's fit has a cost: a curvature (gamma) near 4, against the paper's 2, and "
+    "interest of 9% to 12% a year from 1960 to 2015, against the paper's 6%."
 )
 PRICE_BLIND = (
     "These households do not optimise: they pay the price of health care but leave it out when "

@@ -25,6 +25,7 @@ ROW = 0.16  # of a bar chart
 MOST_ROW_LABELS = 50
 PANELS_ON_A_PAGE, MOST_PAGES = 12, 3
 MODEL, DATA, UNFITTED = "Model", "Data", "Data, not fitted"
+COMMON = (MODEL, DATA, "Paper")  # how the entries begin that any panel may have or lack
 
 
 @dataclass(frozen=True)
@@ -185,7 +186,7 @@ def _across(drawing: Drawing) -> int:
 
 def _shared_entries(cells: list[_Cell]) -> dict[str, Any]:
     """One legend for all panels, if they agree on it. The model may be both a line and a mark."""
-    if len({tuple(k for k in c.entries if k not in (MODEL, DATA, UNFITTED)) for c in cells}) > 1:
+    if len({tuple(k for k in c.entries if not k.startswith(COMMON)) for c in cells}) > 1:
         return {}
     shared = {name: artist for cell in cells for name, artist in cell.entries.items()}
     if MODEL in shared:

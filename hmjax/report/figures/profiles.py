@@ -46,7 +46,9 @@ def _panel(table: pd.DataFrame, title: str, axis: str, value: str, other: str) -
         if "lower" in table:
             ends = (table[end].to_numpy(float) for end in ("lower", "upper"))
             axes.fill_between(x, *ends, color=BLUE, alpha=0.2, linewidth=0)
-        axes.plot(x, table[other], color=GREY, linestyle="--", **keyed(other.capitalize()))
+        # A value outside the bounds is a placeholder, such as -1 for "as observed".
+        if table[other].between(table["lower_bound"], table["upper_bound"]).all():
+            axes.plot(x, table[other], color=GREY, linestyle="--", **keyed(other.capitalize()))
         marker = "o" if len(x) < 30 else ""
         axes.plot(x, table[value], color=BLUE, marker=marker, ms=2.5, **keyed(value.capitalize()))
 
