@@ -19,12 +19,12 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from hmjax.errors import InputError
-from hmjax.numerics.selection import select
+from hmjax.numerics.selection import DIGITS, select, select_in_rows
 
 __all__ = ["conditional_mean", "mean", "quantile", "share"]
 
 SAME_MASS = 1e-12  # relative: sums of weights are rounded
-WINDOW_DIGITS = 3  # a kernel's width needs few digits
+WINDOW_DIGITS = 2  # a kernel's width needs few digits
 ATOM = 0.25  # of a window's mass: so many people tied at a quantile are a mass point
 
 
@@ -74,38 +74,54 @@ def quantile(
 
 
 class _People(NamedTuple):
-    """Flat arrays with an entry a person, apart from `blank`, which has one a group."""
+    """People in rows, with their groups; without any, each row is one group."""
 
     weights: Array
-    group: Array
-    blank: Array
+    group: Array | None  # numbered through all rows
+    blank: Array  # a zero for each group
 
     def total(self, values: Any) -> Array:
         weighted = self.weights * values
-        if len(self.blank) == 1:
-            return weighted.sum(keepdims=True)
-        return self.blank.at[self.group].add(weighted)
+        return (
+            weighted.sum(axis=1) if self.group is None else self.blank.at[self.group].add(weighted)
+        )
+
+    def least(self, values: Array) -> Array:
+        values = jnp.where(self.weights > 0, values, jnp.inf)
+        if self.group is None:
+            return values.min(axis=1)
+        return (self.blank + jnp.inf).at[self.group].min(values)
 
     def mean(self, values: Array) -> Array:
         return self.total(values) / self.total(1.0)
+
+    def each(self, by_group: Array) -> Array:
+        """For each person, their group's."""
+        return by_group[:, None] if self.group is None else by_group[self.group]
+
+    def select(self, values: Array, mass: Array, digits: int = DIGITS) -> Array:
+        if self.group is None:
+            return select_in_rows(values, self.weights, mass, digits)
+        return select(values.ravel(), self.weights.ravel(), self.group.ravel(), mass, digits)
 
 
 def _people(
     weights: Any, by: Any, groups: int | None, *columns: Any
 ) -> tuple[_People, tuple[int, ...], list[Array]]:
-    """The people, the shape of a statistic of theirs, and the columns flattened like them."""
+    """The people, the shape of a statistic of theirs, and the columns in rows like them."""
     if (by is None) != (groups is None):
         raise InputError("Give `by`, each person's group from 0, with `groups`, their number.")
     given = (1.0 if weights is None else weights, 0 if by is None else by, *columns)
-    weights, codes, *arrays = jnp.broadcast_arrays(*map(jnp.atleast_1d, map(jnp.asarray, given)))
-    rows, count = weights.shape[:-1], groups or 1
+    arrays = jnp.broadcast_arrays(*map(jnp.atleast_1d, map(jnp.asarray, given)))
+    *leading, size = arrays[0].shape
+    rows, count = math.prod(leading), groups or 1
+    weights, codes, *arrays = (each.reshape(rows, size) for each in arrays)
     counted = (codes >= 0) & (codes < count)
     weights = jnp.where(counted, weights, 0).astype(jnp.float64)
-    first = count * jnp.arange(math.prod(rows)).reshape(*rows, 1)
-    group = first + jnp.where(counted, codes, 0).astype(int)
-    people = _People(weights.ravel(), group.ravel(), jnp.zeros(math.prod(rows) * count))
-    kept = [jnp.where(weights == 0, 0, each).astype(jnp.float64).ravel() for each in arrays]
-    return people, rows if groups is None else (*rows, groups), kept
+    group = count * jnp.arange(rows)[:, None] + jnp.where(counted, codes, 0).astype(int)
+    people = _People(weights, None if by is None else group, jnp.zeros(rows * count))
+    kept = [jnp.where(weights == 0, 0, each).astype(jnp.float64) for each in arrays]
+    return people, tuple(leading) if groups is None else (*leading, groups), kept
 
 
 def _window_mass(people: _People, level: Array) -> Array:
@@ -120,8 +136,8 @@ def _window_mass(people: _People, level: Array) -> Array:
 def _kernel(distance: Array, people: _People, mass: Array) -> Array:
     """Each person's Epanechnikov density at 0, over a window that holds `mass` of their group."""
     apart = people._replace(weights=jnp.where(distance == 0, 0, people.weights))
-    width = select(jnp.abs(distance), apart.weights, people.group, mass, WINDOW_DIGITS)
-    width = jnp.where(width > 0, width, jnp.inf)[people.group]
+    width = apart.select(jnp.abs(distance), mass, WINDOW_DIGITS)
+    width = people.each(jnp.where(width > 0, width, jnp.inf))
     density = 0.75 * jnp.maximum(1 - (distance / width) ** 2, 0) / width
     return jnp.where(jnp.isfinite(distance) & (distance != 0), density, 0)
 
@@ -138,16 +154,15 @@ def _above_zero_slope(primals: tuple[Array, _People], tangents: Any) -> tuple[Ar
     density = _kernel(index, people, _window_mass(people, people.mean(above)))
     # People held at the threshold, as by a borrowing limit, leave half of the kernel empty.
     censored = (people.total(index < 0) == 0) & (people.total(index == 0) > 0)
-    return above, jnp.where(censored[people.group], 2, 1) * density * tangents[0]
+    return above, jnp.where(people.each(censored), 2, 1) * density * tangents[0]
 
 
 @jax.custom_jvp
 def _quantile(values: Array, people: _People, level: Array) -> Array:
     total = people.total(1.0)
-    lower = select(values, people.weights, people.group, level * total * (1 - SAME_MASS))
-    beyond = values > lower[people.group]
-    candidates = jnp.where(beyond & (people.weights > 0), values, jnp.inf)
-    following = (people.blank + jnp.inf).at[people.group].min(candidates)
+    lower = people.select(values, level * total * (1 - SAME_MASS))
+    beyond = values > people.each(lower)
+    following = people.least(jnp.where(beyond, values, jnp.inf))
     at_gap = people.total(~beyond) <= level * total * (1 + SAME_MASS)
     found = jnp.where(at_gap, (lower + following) / 2, lower)
     return jnp.where((total > 0) & (people.total(jnp.isnan(values)) == 0), found, jnp.nan)
@@ -158,12 +173,12 @@ def _quantile_slope(primals: tuple[Array, _People, Array], tangents: Any) -> tup
     """Differentiates the condition that the weight below the quantile stays at its level."""
     values, people, level = jax.lax.stop_gradient(primals)
     found = _quantile(values, people, level)
-    distance, mass = values - found[people.group], _window_mass(people, level)
+    distance, mass = values - people.each(found), _window_mass(people, level)
     density = _kernel(distance, people, mass)
     # A quantile inside a mass point moves with that point alone.
     tied = people.total(distance == 0)
     atom = (tied > ATOM * mass) | ~(people.total(density) > 0)
-    density = jnp.where(atom[people.group], distance == 0, density)
+    density = jnp.where(people.each(atom), distance == 0, density)
     reweighted = people._replace(weights=tangents[1].weights).total(level - (distance <= 0))
     shift = people.total(density * tangents[0]) + jnp.where(atom, 0, reweighted)
     near = people.total(density)

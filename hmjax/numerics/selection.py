@@ -44,3 +44,18 @@ def select(values: Array, weights: Array, group: Array, mass: Array, digits: int
 
     prefix, _ = lax.fori_loop(0, digits, next_digit, (jnp.zeros(count, jnp.uint64), mass))
     return _from_ordered_bits(prefix << np.uint64(64 - DIGIT_BITS * digits))
+
+
+def select_in_rows(values: Array, weights: Array, mass: Array, digits: int = DIGITS) -> Array:
+    """The same where each row is a group, by bisection on the bits: dense sums beat histograms."""
+    values, weights, mass = lax.stop_gradient((values, weights, mass))
+    bits = _ordered_bits(values)
+    wanted = jnp.clip(mass, 1e-300, weights.sum(axis=1) * (1 - 1e-13))
+
+    def next_bit(place: int, prefix: Array) -> Array:
+        trial = prefix | SIGN >> jnp.uint64(place)
+        below = jnp.sum(jnp.where(bits < trial[:, None], weights, 0), axis=1)
+        return jnp.where(below < wanted, trial, prefix)
+
+    found = lax.fori_loop(0, DIGIT_BITS * digits, next_bit, jnp.zeros(len(mass), jnp.uint64))
+    return _from_ordered_bits(found)

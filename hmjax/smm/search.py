@@ -89,27 +89,51 @@ def _begin(search: Search, setup: Setup) -> Task[None]:
     exact = setup.settings.derivatives == "exact"
     arrive(search, setup, first)
     if not (search.vouched or search.rough):
-        lowest, window = Lowest(search, setup), max(far_window(search), GLANCE_WINDOW)
-        blind = yield from watched(measure_reach(search, setup, window), lowest.see)
+        lowest = Lowest(search, setup)
+        blind = yield from watched(measure_reach(search, setup, _window(search)), lowest.see)
         if setup.autodiff and not exact:
             # No slope at all, though the moments move, needs no further look.
             unseen = not search.slopes.any() and np.isfinite(search.reach).any()
-            doubted = unseen or (yield from trust.glance(search.site(setup, window)))
-            search.by_differences = doubted | ~np.isfinite(first.jacobian).all(axis=1)
+            search.by_differences = unseen | ~np.isfinite(first.jacobian).all(axis=1)
+            search.untried = not search.by_differences.any()
         search.rough = bool(search.by_differences.any())
         if blind and lowest.lower(0.0) and not exact:
             settle(search, setup, lowest.evaluation)
     yield from refresh_slopes(search, setup)
+    if search.untried and setup.settings.optimizer != "lm":
+        yield from _glance(search, setup)
     search.stiffen(setup)
     if setup.settings.optimizer != "lm" and not (search.by_differences.any() or setup.limited):
         search.descent = np.zeros(0)
         measure(search, setup)
 
 
+def _window(search: Search) -> float:
+    return max(far_window(search), GLANCE_WINDOW)
+
+
+def _glance(search: Search, setup: Setup) -> Task[bool]:
+    """Tells whether autodiff failed, so that the search now goes by differences."""
+    search.untried = False
+    search.by_differences = yield from trust.glance(search.site(setup, _window(search)))
+    if not search.by_differences.any():
+        return False
+    search.rough, search.radius = True, FIRST_RADIUS
+    yield from refresh_slopes(search, setup)
+    return True
+
+
 def _try(search: Search, setup: Setup) -> Task[None]:
     before, slopes, merit = search.here, search.slopes, search.magnitude(setup)
     was_curved = search.curved and not len(search.risks(before)[0])
     trial, promised, ratio, move = yield from attempt(search, setup)
+    if search.untried:  # the first step is the first test; only if it fails is another needed
+        search.untried = False
+        followed = trust.follows(search.site(setup, _window(search)), trial)
+        if not followed and (yield from _glance(search, setup)):
+            if search.accepted:
+                settle(search, setup, trial)
+            return
     poor = ratio < 0.25 and not search.trial_status
     doubtful = poor and promised < DOUBTFUL_GAIN * search.unit**2
     creeping = doubtful and not search.rough and promised < CREEP * merit * search.optimality**2

@@ -16,7 +16,7 @@ from hmjax.smm.trust_region import Quadratic, Walls, blocked
 MAX_STEPS = {"lm": 300, "lbfgs": 3_000, "adam": 10_000}
 CAUTION = 0.2  # the search first minimises loss * (1 + CAUTION * squared logs of the margins)
 SMALLEST_MARGIN = 1e-12
-FIRST_RADIUS = 0.3
+FIRST_RADIUS = 0.6
 WIDEST = 100  # times a value's size: wider bounds say nothing of its scale
 STIFFNESS = 1e4  # of a limit, beside the moments
 HOLDS = 1e-7  # of a limit's scale: it holds, or binds, within this
@@ -98,6 +98,7 @@ class Search:
     rough: bool = False  # whether steps much shorter than a standard error say nothing
     kinked: bool = False  # whether it is so only because smooth steps stalled
     distrusted: Any = None  # the moments on which autodiff failed its latest test
+    untried: bool = False  # whether autodiff has yet to pass its first test
     vouched: bool = False  # whether another search nearby has tested the slopes
     provisional: bool = False  # whether it only supplies another's start, and need not be exact
     here: Any = None  # the Evaluation at `point`

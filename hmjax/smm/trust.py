@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hmjax.smm.differences import FINE, RETREATS, Site
-from hmjax.smm.tasks import Task
+from hmjax.smm.tasks import Evaluation, Task
 
 LOCAL_GAP = 0.03  # of a value's whole movement: the gaps of the line's pieces, added as sizes
 NET_GAP = 0.002  # and added with their signs, in which a steady bias shows
 GLANCE_GAP = 0.4  # enough for a search to set out with
+STEP_GAP = 0.15  # the same, for a glance along a search's own first step
 TRAPEZOID_GAP = 0.003
 SURE = (0.1, 0.4)  # shares of the gap allowed on the first few nodes, which may agree by chance
 FIRST_GAP = 0.3  # a gap must stay below this, halved for every two divisions
@@ -49,8 +50,10 @@ def verdict(site: Site, *, autodiff: bool, quick: bool = False) -> Task[Verdict]
     """
     failing = np.isfinite(site.centre.values)
     if autodiff:
-        if quick and not site.simulated and (yield from _passes_at_once(site)):
-            return Verdict(np.zeros_like(failing), False)
+        if quick and not site.simulated:
+            (near,) = yield [site.probe(site.at(_direction(site) / 4), slopes=True)]
+            if follows(site, near, TRAPEZOID_GAP):
+                return Verdict(np.zeros_like(failing), False)
         failing = yield from _departures(site, _autodiff_nodes)
         if not failing.any():
             return Verdict(failing, False)
@@ -114,15 +117,15 @@ def _line(
     return None
 
 
-def _passes_at_once(site: Site) -> Task[bool]:
-    line = site.at(_direction(site) / 4) - site.centre.point
-    found = yield from _autodiff_nodes(site, line, [site.centre.point, site.centre.point + line])
-    if not found:
+def follows(site: Site, other: Evaluation, gap: float = STEP_GAP) -> bool:
+    """Whether the slopes at the site and at another point explain the change between them."""
+    centre, line = site.centre, other.point - site.centre.point
+    if other.status:
         return False
-    change = found[1].values - found[0].values
-    gap = np.abs(change - (found[0].slopes + found[1].slopes) / 2)
-    allowed = TRAPEZOID_GAP * (np.abs(change) + site.floor) + ROUNDING * np.abs(found[0].values)
-    return bool(np.all((gap <= allowed) | ~np.isfinite(site.centre.values)))
+    change = other.values - centre.values
+    slopes = (centre.jacobian + other.jacobian)[:, line != 0] @ line[line != 0]
+    allowed = gap * (np.abs(change) + site.floor) + ROUNDING * np.abs(centre.values)
+    return bool(np.all((np.abs(change - slopes / 2) <= allowed) | ~np.isfinite(centre.values)))
 
 
 class _Panel(NamedTuple):
