@@ -109,9 +109,9 @@ class Misspecified(CrossSection):
 
 
 class Cycles(Parameters):
-    a: Array = parameter(0.6, "persistence of the common shock", above=-1, below=1)
-    b: Array = parameter(0.02, "its standard deviation", above=0)
-    c: Array = parameter(0.01, "standard deviation of each series' own shock", above=0)
+    a: Array = parameter(0.2, "persistence of each series' own shock", above=-1, below=1)
+    b: Array = parameter(0.02, "standard deviation of the common shock", above=0)
+    c: Array = parameter(0.01, "and of the others", above=0)
     d: Array = parameter(2.5, "investment's loading on the common shock")
 
 
@@ -119,7 +119,7 @@ class ShortSeries(Model):
     """Five yearly series, matched on health-rbc's 14 moments of their Hodrick-Prescott cycles."""
 
     parameter_type = Cycles
-    start: ClassVar[dict[str, float]] = {"a": 0.3, "b": 0.03, "c": 0.02, "d": 1.5}
+    start: ClassVar[dict[str, float]] = {"a": 0.5, "b": 0.03, "c": 0.02, "d": 1.5}
 
     paths: int = option(100, "simulated samples")
     samples: bool = option(True, "whether the solution holds them")
@@ -129,7 +129,7 @@ class ShortSeries(Model):
 
         def year(last: Array, draw: Array) -> tuple[Array, Array]:
             state = (
-                jnp.append(p.a, jnp.full(5, 0.6)) * last + jnp.append(p.b, jnp.full(5, p.c)) * draw
+                jnp.append(0.8, jnp.full(5, p.a)) * last + jnp.append(p.b, jnp.full(5, p.c)) * draw
             )
             return state, state[:, :1] * jnp.array([1, 0.7, p.d, 0.8, 0.3]) + state[:, 1:]
 

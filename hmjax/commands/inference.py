@@ -60,11 +60,11 @@ def add_inference(
         meaning += " Each second difference of a smooth profile counts as one more observation."
     obstacle = j_test_obstacle(job, local)
     if repeated := short_series.repetitions(job, local, noise):
-        usual = repeated.covariance
+        usual = repeated.widened(usual, job.spec.estimate.level)
         meaning = (
-            f"The standard errors and the J-test's p-value come from repeating the estimator on "
-            f"{len(repeated.errors)} samples that the model simulates, each weighted by its own "
-            "estimated covariance. They assume that the model holds."
+            "The standard errors and the J-test's p-value are calibrated by repeating the "
+            f"estimator on {len(repeated.statistics)} samples that the model simulates, each "
+            "weighted by its own estimated covariance. They assume that the model holds."
         )
     elif short_series.is_short(job):
         findings.warnings.append(short_series.warning(job))

@@ -105,5 +105,5 @@ def repetitions(job: Job, local: Linearization, noise: Noise) -> Repetitions | N
         return weighting.whitener * np.where(follows, errors / np.sqrt(np.diag(matrix)), 1.0)
 
     return short_samples.repeat(
-        local, misses[usable], matrices[usable], whitener_of, weighting.noise_factor
+        local, misses[usable], matrices[usable], whitener_of
     )

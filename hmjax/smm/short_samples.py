@@ -5,6 +5,7 @@ Weighting each simulated sample by its own estimate of it reproduces both effect
 """
 
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +19,14 @@ SAMPLES = 500
 class Repetitions(NamedTuple):
     """One row for each simulated sample."""
 
-    errors: np.ndarray  # of the estimates, to first order
+    t_ratios: np.ndarray  # each estimate's error, to first order, over its own standard error
     statistics: np.ndarray
 
-    @property
-    def covariance(self) -> np.ndarray:
-        """About the truth, so that the estimator's bias counts."""
-        return self.errors.T @ self.errors / len(self.errors)
+    def widened(self, covariance: np.ndarray, level: float) -> np.ndarray:
+        """The data's own covariance of the estimates, scaled so that intervals have this level."""
+        normal = NormalDist().inv_cdf((1 + level) / 2)
+        factors = np.quantile(np.abs(self.t_ratios), level, axis=0) / normal
+        return covariance * np.outer(factors, factors)
 
     def calibrated(self, test: JTest) -> JTest:
         beyond = np.sum(self.statistics >= test.statistic)
@@ -36,7 +38,6 @@ def repeat(
     misses: np.ndarray,
     covariances: np.ndarray,
     whitener_of: Callable[[np.ndarray], np.ndarray],
-    noise_factor: float,
 ) -> Repetitions:
     """`misses` are the model's moments less each sample's, with that sample's own covariance."""
     basis = local.interior.basis
@@ -45,6 +46,9 @@ def repeat(
     slopes = whiteners @ (local.jacobian * ~local.at_bound) @ basis
     slopes = np.concatenate([slopes, np.tile(further, (len(slopes), 1, 1))], axis=1)
     residuals = np.pad(whiteners @ misses[..., None], ((0, 0), (0, len(further)), (0, 0)))
-    steps = np.linalg.pinv(slopes) @ residuals
-    statistics = np.sum((residuals - slopes @ steps) ** 2, axis=(1, 2))
-    return Repetitions(-np.sqrt(noise_factor) * steps[..., 0] @ basis.T, statistics)
+    inverses = np.linalg.pinv(slopes)
+    statistics = np.sum((residuals - slopes @ inverses @ residuals) ** 2, axis=(1, 2))
+    responses = basis @ inverses[..., : whiteners.shape[1]] @ whiteners
+    errors = np.sqrt(np.sum(responses @ covariances * responses, axis=-1))
+    misestimates = (responses @ misses[..., None])[..., 0]
+    return Repetitions(misestimates / np.where(errors > 0, errors, np.inf), statistics)

@@ -160,7 +160,7 @@ def test_samples_give_the_errors_and_the_tests_own_distribution():
     record = white_noise("samples")
     found, test = record["parameters"]["variance"], record["j_test"]
     # Estimated weights make the estimator worse than the efficient one, and J larger.
-    assert 1 < found["std_error"] / found["estimate"] / np.sqrt(2 / PERIODS) < 1.6
+    assert 1 < found["std_error"] / found["estimate"] / np.sqrt(2 / PERIODS) < 2
     assert test["p_value"] > chi2.sf(test["statistic"], 3)
 
 
