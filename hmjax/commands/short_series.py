@@ -104,6 +104,4 @@ def repetitions(job: Job, local: Linearization, noise: Noise) -> Repetitions | N
             return covariance.inverse_root(matrix)
         return weighting.whitener * np.where(follows, errors / np.sqrt(np.diag(matrix)), 1.0)
 
-    return short_samples.repeat(
-        local, misses[usable], matrices[usable], whitener_of
-    )
+    return short_samples.repeat(local, misses[usable], matrices[usable], whitener_of)
