@@ -65,6 +65,10 @@ def test_levenberg_marquardt_reaches_the_optimum(runs):
     assert runs["base"].record["warnings"] == []
 
 
+def test_the_summary_fits_on_one_screen(runs):
+    assert len(repr(runs["base"]).splitlines()) <= 50
+
+
 def test_lbfgs_reaches_the_optimum():
     assert_at_the_optimum(estimate(estimate={"optimizer": "lbfgs"}))
 

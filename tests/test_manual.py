@@ -1,5 +1,6 @@
 """The manual's examples run, and its references are complete. The tutorial is in test_main_job."""
 
+import inspect
 import re
 
 import pytest
@@ -10,6 +11,7 @@ from hmjax.cli import app
 from hmjax.data import Source
 from hmjax.data.source import STATISTIC_KEYS
 from hmjax.jobs import sources, spec
+from hmjax.numerics import fixed_points, markov, roots
 from tests.conftest import ROOT
 from tests.manual import run_examples
 
@@ -41,6 +43,33 @@ def test_every_link_leads_to_a_file_and_a_heading():
                 headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
                 assert anchor in slugs, (page.name, target)
+
+
+def signature(function):
+    bare = [
+        each.replace(annotation=each.empty)
+        for each in inspect.signature(function).parameters.values()
+    ]
+    return str(inspect.Signature(bare)).replace("<factory>", "{}")
+
+
+@pytest.mark.parametrize(
+    ("page", "module", "names"),
+    [
+        ("api.md", hmjax, hmjax.__all__),
+        ("api.md", roots, ["newton", "implicit"]),
+        ("api.md", fixed_points, ["fixed_point", "implicit_fixed_point"]),
+        ("api.md", markov, ["tauchen", "rouwenhorst", "stationary", "lognormal", "gauss_hermite"]),
+        ("writing-a-model.md", hmjax.moments, hmjax.moments.__all__),
+        ("households.md", hmjax.households, hmjax.households.__all__),
+    ],
+)
+def test_every_signature_is_the_codes(page, module, names):
+    for name in names:
+        member = getattr(module, name)
+        if not inspect.isclass(member) or f"`{name}(" in text("api.md"):
+            written = f"{name}{signature(member)}"
+            assert written in text(page)
 
 
 def test_the_references_name_every_function_command_and_key():
