@@ -10,7 +10,7 @@ from pathlib import Path
 import hmjax
 from benchmarks.timing import Measurement
 from hmjax.runs import devices
-from hmjax.runs.record import strict
+from hmjax.runs.record import json_safe
 
 SUITES = (
     "commands", "search", "grids", "rough", "unknowns", "health_prices", "health_rbc",
@@ -50,7 +50,7 @@ def main() -> int:
         missed += sum(not each.met for each in measured)
         record["suites"][name] = [dataclasses.asdict(m) | {"met": m.met} for m in measured]
         if arguments.json:
-            arguments.json.write_text(json.dumps(strict(record), indent=1) + "\n")
+            arguments.json.write_text(json.dumps(json_safe(record), indent=1) + "\n")
     print(f"{missed} goals missed." if missed else "Every goal was met.")
     return 0
 

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import hmjax
-from hmjax.commands.searching import Estimator
+from hmjax.commands.estimator import Estimator
 from hmjax.smm.minimize import minimize
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.tasks import Evaluation, Probe

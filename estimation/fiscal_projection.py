@@ -3,11 +3,10 @@
 Run from the repository's root:  python -m estimation.fiscal_projection
 """
 
-import jax
 import pandas as pd
 
 import hmjax
-from estimation.printing import CONFIGS, show
+from estimation.common import CONFIGS, show, solve
 
 MODEL, NOTEBOOK = "fiscal-projection", CONFIGS / "fiscal_notebook.toml"
 HEADLINES = ["debt_to_gdp[2032]", "debt_to_gdp[2052]", "health_share[2072]"]
@@ -17,7 +16,7 @@ GOVERNMENT = ("medicare", "medicaid", "other")
 
 
 def headlines(job: hmjax.Job) -> dict[str, float]:
-    solution = jax.jit(job.model.solve)(job.parameters)
+    solution = solve(job)
     for warning in solution.warnings():
         print(f"Warning: {warning}")
     by_payer = solution.series["spending_by_payer"]
@@ -34,7 +33,7 @@ def with_one_scale() -> hmjax.Job:
     job = hmjax.load(MODEL)
     p = job.parameters
     personal = 1e-9 * (p.population[0] @ p.spending).sum()
-    scale = float(jax.jit(job.model.solve)(p)["health_output"][0] / personal)
+    scale = float(solve(job)["health_output"][0] / personal)
     print(f"The one scale is {scale:.5f}.")
     changes = {"payer_scale": scale, "public_health": 0, "health_investment": 0}
     return hmjax.load(NOTEBOOK, set=changes)

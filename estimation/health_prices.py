@@ -4,15 +4,13 @@ Run from the repository's root:  python -m estimation.health_prices
 """
 
 from importlib.resources import files
-from pathlib import Path
 
-import jax
 import pandas as pd
 
 import hmjax
+from estimation.common import CONFIGS, show, solve
 
 PLAIN, INSURED = "health-prices", "health-prices-medicare"
-CONFIGS = Path(__file__).parent.parent / "configs"
 FIRST, LAST = 1960, 2015
 LONG_HORIZON = 36  # periods: the cohort of 2050 then lives out its life
 
@@ -42,10 +40,6 @@ def trends(paths: pd.DataFrame) -> pd.Series:
     first, last = (paths.reindex(columns=TRENDS).loc[year] for year in (FIRST, LAST))
     is_growth = [kind == "growth" for kind, _ in TRENDS.values()]
     return (last - first) / first.where(is_growth, 1.0)
-
-
-def show(title: str, table: pd.DataFrame) -> None:
-    print(f"\n{title}\n{table.to_string(float_format='{:.5g}'.format, na_rep='')}", flush=True)
 
 
 def show_fit(estimates: dict[str, hmjax.Result]) -> None:
@@ -86,12 +80,8 @@ def show_causes(name: str, estimate: hmjax.Result) -> None:
 
 def show_welfare_over_a_long_horizon(estimate: hmjax.Result) -> None:
     job = hmjax.load(INSURED, from_run=estimate, set={"horizon": LONG_HORIZON})
-    solve = jax.jit(lambda parameters: job.model.solve(parameters))
     chosen = [each for each in job.model.scenarios() if each.name in ("baseline", *POLICIES)]
-    solutions = {each.name: solve(each.change(job.parameters)) for each in chosen}
-    for solution in solutions.values():
-        if failure := solution.failure():
-            raise hmjax.SolveError(failure)
+    solutions = {each.name: solve(job, each.change(job.parameters)) for each in chosen}
     outcomes = {k: job.model.outcomes(solutions[k], solutions["baseline"]) for k in POLICIES}
     table = pd.DataFrame(outcomes).astype(float).filter(like="consumption", axis=0)
     show(f"Scenarios over {LONG_HORIZON} periods", table)

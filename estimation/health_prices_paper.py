@@ -3,13 +3,11 @@
 Run from the repository's root:  python -m estimation.health_prices_paper
 """
 
-from pathlib import Path
-
 import pandas as pd
 
 import hmjax
+from estimation.common import CONFIGS
 
-CONFIGS = Path(__file__).parent.parent / "configs"
 JOBS = {"optimal": "health_prices_2023.toml", "price-blind": "health_prices_2023_blind.toml"}
 PRINTED_CHI = 166.549
 

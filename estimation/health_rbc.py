@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
 import hmjax
-from estimation.printing import CONFIGS, show, show_estimate
+from estimation.common import CONFIGS, show, show_estimate, solve
 
 THESIS_POINTS = 15
 
@@ -156,9 +155,7 @@ def function_claims(solution: hmjax.Solution) -> Iterator[Verdict]:
 
 def claims() -> None:
     job = hmjax.load("health-rbc")
-    solution = jax.jit(job.model.solve)(job.parameters)
-    if not solution.ok:
-        raise hmjax.SolveError(solution.failure())
+    solution = solve(job)
     show("The steady state", pd.Series(by_quantity(solution, "steady_state")))
     region = pd.DataFrame(by_quantity(solution, "region"), index=["low", "high"])
     show("The solved region", region)

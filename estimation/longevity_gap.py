@@ -5,12 +5,11 @@ Run `python -m estimation.longevity_gap`. It ends with an error if the horizon m
 
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 import hmjax
-from estimation.printing import CONFIGS, estimates, show, show_estimate
+from estimation.common import CONFIGS, estimates, show, show_estimate, solve
 from hmjax.models import folder
 
 MODEL = "longevity-gap"
@@ -34,23 +33,11 @@ PRINTED = {
     ("value_of_life_unskilled", 1980): 1.5e6,
 }
 TABLE_3 = {"I": 4.1, "II": 3.3, "III": 4.4, "IV": 4.5, "V": 2.9}
-PRINTED_GAPS = (2.4, 4.5)
+PRINTED_GAPS = (PRINTED["longevity_gap", 1960], PRINTED["longevity_gap", 2015])
 GROUPS = ("skilled", "unskilled")
 HORIZON_TOLERANCE = 0.01  # years of life expectancy
 
 Solutions = dict[str, hmjax.Solution]
-
-
-@jax.jit
-def _solve(model: hmjax.Model, parameters: Any) -> hmjax.Solution:
-    return model.solve(parameters)
-
-
-def solve(job: hmjax.Job, parameters: Any = None) -> hmjax.Solution:
-    solution = jax.device_get(_solve(job.model, parameters or job.parameters))
-    if failure := solution.failure():
-        raise hmjax.SolveError(failure)
-    return solution
 
 
 def scenarios(job: hmjax.Job, cover_from: int = 1960) -> Solutions:

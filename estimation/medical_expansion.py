@@ -6,7 +6,7 @@ Run from the repository's root:  python -m estimation.medical_expansion
 import pandas as pd
 
 import hmjax
-from estimation.printing import CONFIGS, show, show_estimate
+from estimation.common import CONFIGS, show, show_estimate
 
 MODEL = "medical-expansion"
 FREE = ("b", "zeta", "epsilon", "lambda_f", "lambda_h", "q_h")

@@ -4,7 +4,7 @@ Run from the repository's root:  python -m estimation.policies
 """
 
 import hmjax
-from estimation.printing import CONFIGS, show, show_estimate
+from estimation.common import CONFIGS, show, show_estimate
 
 
 def show_policy(title: str, result: hmjax.Result) -> None:

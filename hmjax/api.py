@@ -11,8 +11,8 @@ from hmjax.commands import check as check_command
 from hmjax.commands import counterfactuals as counterfactuals_command
 from hmjax.commands import estimate as estimate_command
 from hmjax.commands import grid as grid_command
+from hmjax.commands import monte_carlo as monte_carlo_command
 from hmjax.commands import optimize as optimize_command
-from hmjax.commands import replications as replications_command
 from hmjax.commands import sensitivity as sensitivity_command
 from hmjax.commands import solve as solve_command
 from hmjax.commands.findings import Findings, NotConverged
@@ -20,15 +20,16 @@ from hmjax.errors import InputError, SolveError
 from hmjax.jobs.identity import identity
 from hmjax.jobs.job import Job
 from hmjax.jobs.loading import load
+from hmjax.jobs.model_errors import blamed_on_model
 from hmjax.jobs.spec import MAX_SEARCHES
-from hmjax.jobs.user_code import blamed_on_model
 from hmjax.report.result import Result, write_run
 from hmjax.report.worker import start_pictures
 from hmjax.runs import devices
 from hmjax.runs.checkpoint import Checkpoint
 from hmjax.runs.clock import stopwatch
 from hmjax.runs.folder import RunFolder, new_folder
-from hmjax.runs.record import strict
+from hmjax.runs.peers import PEER_STOPPED
+from hmjax.runs.record import json_safe
 from hmjax.runs.supervisor import Stopped, Supervisor
 from hmjax.smm.monitor import Monitor
 
@@ -92,7 +93,7 @@ def monte_carlo(
     """Estimate on noisy copies of the model's own moments, to test intervals and the J-test."""
     if not 1 <= replications <= MAX_SEARCHES:
         raise InputError(f"Give from 1 to {MAX_SEARCHES:,} replications, not {replications}.")
-    study = functools.partial(replications_command.monte_carlo, replications=replications)
+    study = functools.partial(monte_carlo_command.run, replications=replications)
     return _run(f"monte_carlo {replications}", study, job, out, **running)
 
 
@@ -133,7 +134,7 @@ def _run(
                     folder.checkpoint.unlink(missing_ok=True)  # it would only fail again
                 raise
         path = folder.path if folder else None
-        result = Result(strict(findings.complete(seconds)), findings.tables, path)
+        result = Result(json_safe(findings.complete(seconds)), findings.tables, path)
         if folder and leader:
             supervisor.save()  # so that a failure to write the results loses nothing
             start_pictures(result)
@@ -172,5 +173,5 @@ def _open(
         refusal = error
     # The other processes would wait for ever on one that had left.
     if devices.anyone(refusal is not None):
-        raise refusal or InputError("Another process of this run stopped: see its message.")
+        raise refusal or InputError(PEER_STOPPED)
     return folder, checkpoint

@@ -216,7 +216,7 @@ def _spell_out(error: Any) -> tuple[str, int]:
 def main(arguments: list[str] | None = None) -> None:
     own_process = arguments is None
     if own_process:
-        startup.untouched = "jax" not in sys.modules
+        startup.code_matches_disk = "jax" not in sys.modules
         # Solves are spread over the cores already, and OpenBLAS's threads would fight them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
         gc.set_threshold(1_000_000)  # importing and tracing make many objects, and little garbage

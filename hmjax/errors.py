@@ -24,6 +24,14 @@ class SolveError(HmjaxError):
     exit_status = 3
 
 
+def listing(items: Iterable[object], most: int = 8, separator: str = ", ") -> str:
+    """The first items, and how many more there are, as in `a, b and c`."""
+    texts = [str(each) for each in items]
+    if len(texts) > most + 1:
+        texts[most:] = [f"{len(texts) - most:,} more"]
+    return " and ".join(filter(None, [separator.join(texts[:-1]), *texts[-1:]]))
+
+
 def unknown(kind: str, name: object, known: Iterable[object], where: str = "") -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     names = {str(each).casefold(): str(each) for each in known}

@@ -6,4 +6,4 @@ STARTED = time.time()
 
 # Set by the command line if nothing has loaded JAX before it. Then no model can have been patched,
 # and the code on disk is the code that runs.
-untouched = False
+code_matches_disk = False

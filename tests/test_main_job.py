@@ -65,7 +65,8 @@ def test_levenberg_marquardt_reaches_the_optimum(runs):
     assert runs["base"].record["warnings"] == []
 
 
-def test_the_summary_fits_on_one_screen(runs):
+def test_the_summary_fits_on_one_screen(runs, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
     assert len(repr(runs["base"]).splitlines()) <= 50
 
 

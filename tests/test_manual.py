@@ -79,7 +79,7 @@ def test_the_references_name_every_function_command_and_key():
     assert all(getattr(hmjax, name) for name in hmjax.__all__)
     assert not missing(hmjax.__all__, "api.md")
     assert not missing(typer.main.get_command(app).commands, "commands.md")
-    sections = [spec.Spec, *spec.Section.__subclasses__(), *sources.Series.__subclasses__()]
+    sections = [spec.Spec, *spec.Section.__subclasses__(), *sources.FileSource.__subclasses__()]
     keys = {key for section in sections for key in section.model_fields}
     assert not missing(keys - set(Source.model_fields), "job-files.md")
     assert not missing(STATISTIC_KEYS, "micro-data.md")

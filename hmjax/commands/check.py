@@ -5,21 +5,21 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from hmjax.commands.estimator import Estimator, modes
 from hmjax.commands.findings import Findings
-from hmjax.commands.searching import Estimator, modes, some
 from hmjax.commands.solve import require_solved, solve_once
-from hmjax.errors import InputError, SolveError
+from hmjax.errors import InputError, SolveError, listing
 from hmjax.jobs.free import read_free
 from hmjax.jobs.job import Job
 from hmjax.jobs.spec import Free
 from hmjax.model import Solution
 from hmjax.model.labels import entry_labels
 from hmjax.model.parameters import declarations
-from hmjax.smm import review
 from hmjax.smm.evaluator import Evaluator, solver_for, undefined_derivative
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.problem import NO_LIMITS, Box, Moments, Problem
 from hmjax.smm.search_state import Search
+from hmjax.smm.slopes import inspect
 from hmjax.smm.tasks import Probe
 
 STEPS = (1e-4, 1e-5, 1e-6)  # several, since one may straddle a kink or drown in rounding
@@ -39,21 +39,23 @@ ROUGH_REMEDY = (
 
 def run(job: Job, monitor: Monitor) -> Findings:
     wanted = job.spec.estimate.derivatives
-    if job.structure.obstacle and wanted != "differences":
+    if job.structure.untraceable_because and wanted != "differences":
         raise SolveError(
-            f"Check failed: under JAX the model {job.structure.obstacle} As it is, the commands "
-            'use differences; derivatives = "differences" under [estimate] confirms that.'
+            f"Check failed: under JAX the model {job.structure.untraceable_because} As it is, "
+            'the commands use differences; derivatives = "differences" confirms that.'
         )
     solution = solve_once(job, monitor)
     require_solved(solution)
     problem, labels = _problem(job, solution)
     solver = solver_for(problem, job.structure, monitor, modes(job, "forward", "reverse"))
     if solver.mode == "values" and wanted != "differences":
-        raise SolveError(f"Check failed: the model has no derivative. {solver.obstacle}.")
+        raise SolveError(
+            f"Check failed: the model has no derivative. {solver.untraceable_because}."
+        )
     estimator = Estimator.of(job, problem, monitor, solver, own_targets=bool(job.moment_names))
     entries = job.parameters.entries()
     start = estimator.start(np.array([entries[name] for name in problem.free]))
-    search = estimator.run(review.inspect(start, estimator.setup))
+    search = estimator.run(inspect(start, estimator.setup))
     if search.here.status:
         raise SolveError(f"Check failed. {estimator.evaluate.explain(search.here, labels)}")
 
@@ -134,7 +136,7 @@ class _Checks:
         solver.batch_size = len(pair)
         batched = self._values(pair)[:, :2]
         solver.batch_size = 0
-        vmapped = solver.mode != "reverse" and not solver.structure.obstacle
+        vmapped = solver.mode != "reverse" and not solver.structure.untraceable_because
         test = "vmap equals jit" if vmapped else "a second run equals the first"
         remedy = "The model must be a pure function of its parameters and its key."
         self._judge(
@@ -157,7 +159,7 @@ class _Checks:
             self._judge(test, CLOSE, ours, references, self._floor, self._derivative)
         test = "autodiff follows the moments over a standard error"
         if search.distrusted.any():
-            failing = some(np.array(self._labels)[search.distrusted].tolist())
+            failing = listing(np.array(self._labels)[search.distrusted].tolist())
             remedy = ROUGH_REMEDY if search.rough else DERIVATIVE_REMEDY
             raise SolveError(f"Check failed ({test}): not so for {failing}. {remedy}")
         self.rows.append((test, np.nan, np.nan))

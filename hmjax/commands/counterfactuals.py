@@ -5,22 +5,26 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hmjax.commands.estimator import require_outcomes
 from hmjax.commands.findings import Findings, paths_table
-from hmjax.commands.results import ScenarioJob, trusted_slopes, uncertainty_frame
-from hmjax.commands.searching import require_outcomes
+from hmjax.commands.scenario_job import (
+    ScenarioJob,
+    solved_scenarios,
+    trusted_slopes,
+    uncertainty_frame,
+)
 from hmjax.commands.solve import failure_of, require_solved
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 from hmjax.jobs.job import Job
 from hmjax.model import Solution
 from hmjax.smm import shapley
-from hmjax.smm.identification import listing
 from hmjax.smm.inference import delta_method, interval
 from hmjax.smm.monitor import Monitor
 
 MAX_FACTORS = 10
 
 
-class Solved(NamedTuple):
+class ScenarioValues(NamedTuple):
     """One row a scenario. Gradients have a last axis over the uncertain parameters."""
 
     solutions: list[Solution]
@@ -56,25 +60,33 @@ def run(job: Job, monitor: Monitor) -> Findings:
     findings.record["outcomes"] = outcomes
     findings.record["time_axis"] = job.model.time_axis
     own: tuple[slice, slice] = np.s_[:count, : len(outcomes)]
-    _add_scenarios(findings, Solved(solutions[:count], values[own], gradients[own]), outcomes)
+    _add_scenarios(
+        findings, ScenarioValues(solutions[:count], values[own], gradients[own]), outcomes
+    )
     if factors:
         own = np.s_[count:, len(outcomes) :]
-        solved = Solved(solutions[count:], values[own], gradients[own])
+        solved = ScenarioValues(solutions[count:], values[own], gradients[own])
         _add_shapley(findings, solved, list(factors), decomposed)
     findings.add_solution(solutions[0])
-    if job.uncertainty and job.uncertainty.at_bound:
-        held = listing(job.uncertainty.at_bound)
-        findings.warnings.append(f"The bands treat {held}, estimated on a bound, as certain.")
+    findings.warnings += job.uncertainty.notices if job.uncertainty else []
     return findings
 
 
 def _band(job: Job, values: np.ndarray, gradients: np.ndarray) -> dict[str, np.ndarray]:
     if job.uncertainty is None:
         return {}
-    error = delta_method(gradients, job.uncertainty.covariance, job.uncertainty.flat_directions)
-    error = np.where(np.isnan(values), np.nan, error)
+    uncertainty = job.uncertainty
+
+    def errors(covariance: np.ndarray) -> np.ndarray:
+        found = delta_method(gradients, covariance, uncertainty.flat_directions)
+        return np.where(np.isnan(values), np.nan, found)
+
+    error = errors(uncertainty.covariance)
     lower, upper = interval(values, error, job.spec.estimate.level)
-    return {"std_error": error, "lower": lower, "upper": upper}
+    band = {"std_error": error, "lower": lower, "upper": upper}
+    if uncertainty.robust_covariance is not None:
+        band["std_error_robust"] = errors(uncertainty.robust_covariance)
+    return band
 
 
 def _band_note(job: Job) -> str:
@@ -86,20 +98,13 @@ def _band_note(job: Job) -> str:
     )
 
 
-def _add_scenarios(findings: Findings, solved: Solved, outcomes: list[str]) -> None:
+def _add_scenarios(findings: Findings, solved: ScenarioValues, outcomes: list[str]) -> None:
     job = findings.job
-    members = solved.solutions
-    failures = [failure_of(member) for member in members]
-    solutions = {}
-    for row, (scenario, member) in enumerate(zip(job.scenarios, members, strict=True)):
-        if failures[row]:
-            findings.warnings.append(f"Scenario {scenario.name!r} has no solution. {failures[row]}")
-            continue
-        if row:  # the baseline's own come with its solution
-            findings.warnings += [f"Scenario {scenario.name!r}: {w}" for w in member.warnings()]
-        solutions[scenario.name] = member
+    solutions = solved_scenarios(findings, solved.solutions)
+    for name, member in list(solutions.items())[1:]:  # the baseline's own come with its solution
+        findings.warnings += [f"Scenario {name!r}: {each}" for each in member.warnings()]
 
-    failed = np.array([failure is not None for failure in failures])
+    failed = np.array([each.name not in solutions for each in job.scenarios])
     values = np.where(failed[:, None] | ~np.isfinite(solved.values), np.nan, solved.values)
     table = pd.DataFrame([{"scenario": each.name, **each.columns} for each in job.scenarios])
     table = table.convert_dtypes().join(pd.DataFrame(values, columns=outcomes))
@@ -112,7 +117,7 @@ def _add_scenarios(findings: Findings, solved: Solved, outcomes: list[str]) -> N
 
 
 def _add_shapley(
-    findings: Findings, solved: Solved, factors: list[str], decomposed: list[str]
+    findings: Findings, solved: ScenarioValues, factors: list[str], decomposed: list[str]
 ) -> None:
     for active in range(2 ** len(factors)):
         if failure := failure_of(solved.solutions[active]):

@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from hmjax.commands import replications, short_series
+from hmjax.commands import short_series
+from hmjax.commands.bootstrap import add_bootstrap
+from hmjax.commands.estimator import Estimator
 from hmjax.commands.findings import Findings
 from hmjax.commands.inference import add_fit, add_inference
 from hmjax.commands.limits import limits_table
-from hmjax.commands.searching import Estimator, derivative_notices, some
+from hmjax.commands.notices import derivative_notices
 from hmjax.commands.stages import record_profiles, search_stage
+from hmjax.errors import listing
 from hmjax.jobs.job import Job
+from hmjax.smm.convergence import NO_GAIN, STALLED_GAIN, tolerance
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.review import tolerance
 from hmjax.smm.search_state import Search
-from hmjax.smm.surroundings import survey
+from hmjax.smm.surroundings import measure_at_estimate
 
 
 def run(job: Job, monitor: Monitor) -> Findings:
@@ -36,10 +39,10 @@ def run(job: Job, monitor: Monitor) -> Findings:
         stage, start = "second step", estimator.start(plain.values(search))
         start.evaluations = search.evaluations
         if search.rough:
-            start.rough, start.by_differences, start.reach = (
+            start.rough, start.by_differences, start.unit_steps = (
                 True,
                 search.by_differences,
-                search.reach,
+                search.unit_steps,
             )
             start.slopes, start.curvature = search.slopes, np.zeros_like(search.curvature)
     search = search_stage(findings, estimator, start, monitor, stage)
@@ -49,14 +52,16 @@ def run(job: Job, monitor: Monitor) -> Findings:
     _add_search(findings, estimator, search)
     with monitor.doing("Measuring slopes and noise round the estimate"):
         seeds = short_series.seeds_for_samples(job)
-        around = estimator.run(survey(search, estimator.setup, job.weighting.covariance, seeds))
+        around = estimator.run(
+            measure_at_estimate(search, estimator.setup, job.weighting.covariance, seeds)
+        )
     add_inference(findings, estimator, free, search, around)
     add_fit(findings, estimator.problem, search.here.values[: len(job.moment_names)])
     _add_limits(findings, estimator, search)
     record_profiles(findings, free)
     findings.add_solution(estimator.evaluate.solution(search.here))
     if job.spec.estimate.bootstrap:
-        replications.add_bootstrap(findings, estimator, search, around, monitor)
+        add_bootstrap(findings, estimator, search, around, monitor)
     return findings
 
 
@@ -69,8 +74,8 @@ def _add_limits(findings: Findings, estimator: Estimator, search: Search) -> Non
     findings.record["diagnostics"]["binding_limits"] = list(table["limit"][table["binds"]])
     if pressed := list(table["limit"][table["binds"] & (table["at_least"] != table["at_most"])]):
         findings.warnings.append(
-            f"The limit on {some(pressed)} binds. The standard errors and degrees of freedom treat "
-            "it as an equality. Loosen it if it is not meant to bind."
+            f"The limit on {listing(pressed)} binds. The standard errors and degrees of freedom "
+            "treat it as an equality. Loosen it if it is not meant to bind."
         )
 
 
@@ -83,23 +88,30 @@ def _add_search(findings: Findings, estimator: Estimator, search: Search) -> Non
         job, solver, list(dict.fromkeys(names[failing].tolist())), rough=rough
     )
     limit = tolerance(search, estimator.setup)
-    if not rough and (search.kinked or search.optimality > limit):
+    gain = search.optimality**2 * search.loss / search.unit**2
+    if not rough and (search.kinked or (search.optimality > limit and gain > NO_GAIN)):
         findings.warnings.append(
             "No step lowers the loss further, though its slopes are not zero. "
             "The loss has a kink here, or the model's solver is noisy."
         )
-    elif search.optimality > np.sqrt(len(search.point)):
+    elif search.optimality**2 > STALLED_GAIN * len(search.point):
         findings.warnings.append(
             f"No step lowers the loss further, though the slopes point {search.optimality:.2g} "
             "standard errors away. The moments are very rough here: simulate more people."
         )
+    optimizer = job.spec.estimate.optimizer
+    if optimizer != "lm" and (search.by_differences.any() or estimator.setup.limited):
+        findings.warnings.append(f"{optimizer} takes neither limits nor differences: lm was used.")
+        optimizer = "lm"
     last = history[history["stage"] == history["stage"].iloc[-1]]
-    misses, bends = np.split(search.residuals(estimator.setup), [len(job.moment_names)])
-    findings.record["loss"] = misses @ misses
-    if len(bends):
-        findings.record["penalty"] = bends @ bends
+    residuals, penalty_residuals = np.split(
+        search.residuals(estimator.setup), [len(job.moment_names)]
+    )
+    findings.record["loss"] = residuals @ residuals
+    if len(penalty_residuals):
+        findings.record["penalty"] = penalty_residuals @ penalty_residuals
     findings.record["search"] = {
-        "optimizer": job.spec.estimate.optimizer,
+        "optimizer": optimizer,
         "weighting": job.spec.estimate.weighting,
         "derivatives": "differences" if search.by_differences.any() else "exact",
         "by_differences": names[search.by_differences],

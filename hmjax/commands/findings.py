@@ -16,7 +16,7 @@ from hmjax.jobs.user_code import relative
 from hmjax.model import Axis, Series, Solution
 from hmjax.model.parameters import declarations
 from hmjax.runs import devices
-from hmjax.runs.record import FORMAT_VERSION
+from hmjax.runs.record import FORMAT_VERSION, PAPER
 from hmjax.version import __version__
 
 LIBRARIES = ("jax", "jaxlib", "equinox", "optax", "numpy")
@@ -72,7 +72,7 @@ class Findings:
             shown = data[["moment", "series", "label", "data"]].assign(fitted=data["weight"] > 0)
             entries = data["series"] + ("[" + data["label"] + "]").where(data["label"] != "", "")
             papers = entries.map(dict(model.paper_values)) == data["data"]
-            shown["kind"] = np.where(papers, "Paper", model.target_label)
+            shown["kind"] = np.where(papers, PAPER, model.target_label)
             self.add("data", shown, "The targets as read")
 
     def complete(self, seconds: dict[str, float]) -> dict[str, Any]:

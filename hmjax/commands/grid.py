@@ -7,6 +7,7 @@ import pandas as pd
 
 from hmjax.commands.findings import Findings
 from hmjax.commands.inference import add_fit
+from hmjax.commands.notices import penalty_note
 from hmjax.errors import InputError, SolveError
 from hmjax.jobs.job import Job
 from hmjax.smm import batch, grid, objective
@@ -56,7 +57,10 @@ def run(job: Job, monitor: Monitor) -> Findings:
     findings = Findings(job, "grid")
     findings.warnings += warnings
     best = values[loss.argmin()]
-    findings.record["loss"] = loss.min()
+    penalty = np.sum((problem.penalty @ best) ** 2)
+    findings.record["loss"] = loss.min() - penalty
+    if len(problem.penalty):
+        findings.record["penalty"] = penalty
     findings.record["grid"] = {
         "method": settings.method,
         "points": len(loss),
@@ -64,7 +68,8 @@ def run(job: Job, monitor: Monitor) -> Findings:
         "statuses": counts.to_dict(),
         "best": dict(zip(free.names, best, strict=True)),
     }
-    findings.add("grid", table, "Every point", "The best point of a grid is not an optimum.")
+    note = "The best point of a grid is not an optimum." + penalty_note(problem)
+    findings.add("grid", table, "Every point", note)
     solution = job.structure.solution(sweeper.solve(best[None])["outputs"][0])
     add_fit(findings, problem, problem.moments(solution, np))
     findings.add_solution(solution)

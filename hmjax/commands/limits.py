@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hmjax.commands.searching import Estimator, some
+from hmjax.commands.estimator import Estimator
+from hmjax.errors import listing
 from hmjax.smm.search_state import Search
 
 
@@ -32,4 +33,4 @@ def broken_limits(estimator: Estimator, search: Search) -> str:
         f"{limits.labels[i]} = {values[i]:.6g} (limit {ends[i]:g}, miss {values[i] - ends[i]:.3g})"
         for i in broken[np.argsort(-np.abs(values - ends)[broken] * search.stiffness[broken])]
     ]
-    return some(misses) if misses else ""
+    return listing(misses) if misses else ""

@@ -5,10 +5,11 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
+from hmjax.commands.estimator import Estimator, cheaper_first, modes
 from hmjax.commands.findings import Findings, paths_table
 from hmjax.commands.limits import limits_table
-from hmjax.commands.results import uncertainty_frame
-from hmjax.commands.searching import Estimator, derivative_notices, modes
+from hmjax.commands.notices import derivative_notices
+from hmjax.commands.scenario_job import uncertainty_frame
 from hmjax.commands.solve import failure_of
 from hmjax.commands.stages import record_profiles, search_stage
 from hmjax.errors import InputError
@@ -21,11 +22,12 @@ from hmjax.smm.inference import delta_method, interval
 from hmjax.smm.minimize import minimize_here
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.problem import Problem
-from hmjax.smm.search_state import Outcome, Search, Settings, Setup
+from hmjax.smm.search_state import Search
+from hmjax.smm.setup import Outcome, Settings, Setup
 from hmjax.smm.tasks import Probe
 
-REVERSE_RATIO = 6  # parameters for each value, beyond which passes back are cheaper
 BAND_STEP = 0.1  # of a standard error
+BAND_TOLERANCE = 1e-11
 
 
 def run(job: Job, monitor: Monitor) -> Findings:
@@ -52,12 +54,12 @@ def run(job: Job, monitor: Monitor) -> Findings:
     if search.rough:
         findings.warnings.append(
             "The objective or a limit jumps or kinks, so the policy is known only to about "
-            f"{policy_search.WINDOW:.0%} of each parameter's range."
+            f"{max(policy_search.WINDOW, search.optimality):.0%} of each parameter's range."
         )
     baseline = job.values_of(free)
     table = pd.DataFrame({"parameter": free.names, "value": values, "baseline": baseline})
     table = table.assign(lower_bound=free.box.lower, upper_bound=free.box.upper)
-    table["at_bound"] = (search.point <= search.lower) | (search.point >= search.upper)
+    table["at_bound"] = search.at_bound
     stretch, weights = free.box.stretch(values), search.weights(estimator.setup)
     table["slope"] = 2 * sign * weights @ search.slopes / stretch
     note = (
@@ -106,9 +108,10 @@ def run(job: Job, monitor: Monitor) -> Findings:
 
 
 def _optimizer(job: Job, problem: Problem, objective: str, monitor: Monitor) -> Estimator:
-    given, count = job.spec.optimize, 1 + len(problem.limits.labels)
-    reverse = len(problem.free) > REVERSE_RATIO * count
-    order = ("reverse", "forward") if reverse else ("forward", "reverse")
+    given, order = (
+        job.spec.optimize,
+        cheaper_first(len(problem.free), 1 + len(problem.limits.labels)),
+    )
     solver = solver_for(problem, job.structure, monitor, modes(job, *order))
     settings = Settings("sqp", 0, given.tolerance, given.max_steps, job.spec.estimate.derivatives)
     setup = Setup.of(problem, settings, solver.mode != "values", job.structure.draws, job.spec.seed)
@@ -127,11 +130,14 @@ def _errors(
     estimates = np.array([entries[name] for name in uncertainty.names])
     frame = uncertainty_frame(uncertainty, estimates) * (1.0 if search.rough else BAND_STEP)
 
+    # The tolerance is a share of the bounds' width, which may dwarf these small changes.
+    precise = estimator.with_settings(tolerance=BAND_TOLERANCE).setup
+
     def best_at(values: np.ndarray) -> np.ndarray:
         parameters = job.parameters.replace(**dict(zip(uncertainty.names, values, strict=True)))
         problem = dataclasses.replace(estimator.problem, parameters=parameters)
         evaluate = Evaluator(problem, estimator.evaluate.solver)
-        found = minimize_here(evaluate, estimator.setup, search.follower(), estimator.step)
+        found = minimize_here(evaluate, precise, search.warm_started(), estimator.step)
         best = np.append(found.here.values[0], estimator.values(found))
         return best if found.outcome == Outcome.converged else best * np.nan
 
@@ -145,9 +151,12 @@ def _errors(
         findings.warnings.append(
             "There is no band: near the estimates the search does not converge."
         )
-    # Changes below the search's tolerance are none, and must not seem to be along a flat direction.
-    noise = 1e-6 * np.append(search.unit**2, search.widths(estimator.setup))[:, None]
-    gradients = np.where(np.abs(found) < noise, 0, found) @ inverse_of_moves(frame)
+    # Along a flat direction, the search's own noise must not pass for a change.
+    flat = np.arange(frame.shape[1]) >= frame.shape[1] - uncertainty.flat_directions.any(1).sum()
+    noise = np.abs(np.append(1e-9 * search.loss, 1e-6 * estimator.values(search)))
+    found[:, flat] *= ~(np.abs(found[:, flat]) < noise[:, None])
+    gradients = found @ inverse_of_moves(frame)
+    findings.warnings += uncertainty.notices
     return delta_method(gradients, uncertainty.covariance, uncertainty.flat_directions)
 
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from hmjax.commands.searching import Estimator
+from hmjax.commands.estimator import Estimator
 from hmjax.jobs.job import Job
 from hmjax.smm import covariance, short_samples
 from hmjax.smm.inference import Linearization
@@ -65,12 +65,18 @@ def with_model_covariance(estimator: Estimator, search: Search, monitor: Monitor
     matrix[block] = noise.covariance[: len(matrix), : len(matrix)][block] / (
         weighting.noise_factor - 1
     )
-    optimal = weighting.first_whitener is not None
-    whitener = covariance.inverse_root(matrix) if optimal else weighting.whitener
+    job = with_covariance(job, matrix)
+    return estimator.weighted(job, job.weighting.whitener)
+
+
+def with_covariance(job: Job, matrix: np.ndarray) -> Job:
+    """The job with a covariance from the model's simulations, and optimal weights to match."""
+    optimal = job.weighting.first_whitener is not None
+    whitener = covariance.inverse_root(matrix) if optimal else job.weighting.whitener
     weighting = dataclasses.replace(
-        weighting, covariance=matrix, whitener=whitener, origin=FROM_MODEL, efficient=optimal
+        job.weighting, covariance=matrix, whitener=whitener, origin=FROM_MODEL, efficient=optimal
     )
-    return estimator.weighted(dataclasses.replace(job, weighting=weighting), whitener)
+    return dataclasses.replace(job, weighting=weighting)
 
 
 def repetitions(job: Job, local: Linearization, noise: Noise) -> Repetitions | None:
@@ -84,16 +90,19 @@ def repetitions(job: Job, local: Linearization, noise: Noise) -> Repetitions | N
     sampled, weighting, settings = _sampled(job), job.weighting, job.spec.estimate
     statistics, lags = job.targets.statistics(job.model), settings.covariance.lags
     lags = covariance.default_lags(terms.shape[1]) if lags is None else lags
+    if settings.covariance.method == "block-bootstrap":  # its limit has these Bartlett weights
+        length = settings.covariance.block_length
+        lags = (length or covariance.default_block_length(terms.shape[1])) - 1
     means = terms.mean(axis=1)
     own = np.asarray(covariance.values_and_slopes(statistics, means)[0])
     pooled = np.asarray(covariance.values_and_slopes(statistics, means.mean(axis=0)[None])[0])
-    misses = covariance.normal_draws(weighting.covariance, len(terms), job.spec.seed)
-    misses[:, sampled] = pooled - own
+    moment_errors = covariance.normal_draws(weighting.covariance, len(terms), job.spec.seed)
+    moment_errors[:, sampled] = pooled - own
     matrices = np.tile(weighting.covariance, (len(terms), 1, 1))
     matrices[np.ix_(np.arange(len(terms)), sampled, sampled)] = covariance.newey_west(
         terms, statistics, lags
     )
-    usable = np.isfinite(misses).all(axis=1) & np.isfinite(matrices).all(axis=(1, 2))
+    usable = np.isfinite(moment_errors).all(axis=1) & np.isfinite(matrices).all(axis=(1, 2))
     if usable.sum() < SAMPLES / 2:
         return None
     errors = np.sqrt(np.diag(weighting.covariance))
@@ -104,4 +113,4 @@ def repetitions(job: Job, local: Linearization, noise: Noise) -> Repetitions | N
             return covariance.inverse_root(matrix)
         return weighting.whitener * np.where(follows, errors / np.sqrt(np.diag(matrix)), 1.0)
 
-    return short_samples.repeat(local, misses[usable], matrices[usable], whitener_of)
+    return short_samples.repeat(local, moment_errors[usable], matrices[usable], whitener_of)

@@ -3,18 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from hmjax.commands import replications
+from hmjax.commands.estimator import Estimator
 from hmjax.commands.findings import Findings, NotConverged
 from hmjax.commands.limits import broken_limits
-from hmjax.commands.searching import Estimator
+from hmjax.commands.multistart import best_of_starts
+from hmjax.commands.notices import penalty_note
 from hmjax.jobs.free import FreeParameters
 from hmjax.model.labels import base_name, entry_labels
 from hmjax.model.parameters import declarations
 from hmjax.smm import objective
+from hmjax.smm.convergence import tolerance
 from hmjax.smm.minimize import minimize
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.review import tolerance
-from hmjax.smm.search_state import Outcome, Search
+from hmjax.smm.search_state import Search
+from hmjax.smm.setup import Outcome
 
 VALUES_SHOWN = 12
 SHORTEST_PROFILE = 4  # entries: fewer are listed, not drawn
@@ -27,7 +29,7 @@ def search_stage(
     spec = findings.job.spec
     if (starts := (spec.optimize if estimator.for_policy else spec.estimate).starts) > 1:
         given = estimator.values(start)
-        best = replications.best_of_starts(findings, estimator, given, starts, monitor, stage)
+        best = best_of_starts(findings, estimator, given, starts, monitor, stage)
         start = estimator.start(best)
     search = minimize(estimator.evaluate, estimator.setup, start, monitor, stage, estimator.step)
     if search.outcome == Outcome.no_solution_at_start:
@@ -40,6 +42,7 @@ def search_stage(
     table = pd.DataFrame({"stage": stage, "step": range(len(rows)), **progress}).join(table)
     before = [findings.tables["history"]] if "history" in findings.tables else []
     note = "The loss is the objective, negated if it is maximised." * estimator.for_policy
+    note = (note + penalty_note(estimator.problem)).strip()
     findings.add("history", pd.concat([*before, table]), "The search after each step", note)
     if search.outcome != Outcome.converged:
         raise NotConverged(_why_not_converged(estimator, search), findings)

@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from hmjax.data import Source, read_years
-from hmjax.data.names import listing
 from hmjax.data.workbook import open_sheet
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 from hmjax.model import Domain
 
 PRICE_TABLE, SPENDING_TABLE = "2.5.4", "2.5.5"

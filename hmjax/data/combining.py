@@ -8,17 +8,17 @@ import itertools
 import math
 from collections import defaultdict
 
-from hmjax.data.groups import Group, groups_of
+from hmjax.data.groups import Group, groups_of, refuse_shared_ends
 from hmjax.data.labels import UNLABELLED, Matcher, Span, parse_span
 from hmjax.data.layout import index_names
-from hmjax.data.names import listing
 from hmjax.data.placement import Observation
 from hmjax.data.sheet import Cell
 from hmjax.data.source import Source
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 from hmjax.model import Axis
 
-REACH = 10  # a lone number so many times the groups' last bound is a year, a value or a code
+# A lone number so many times the groups' last bound is a year, a value or a code.
+MAX_LABEL_MULTIPLE = 10
 Position = tuple[int, ...]
 
 
@@ -33,7 +33,7 @@ class _Spans(Matcher):
         self.hints.add("age")
         self.spans: list[Span] = []
         bounds = [bound for _, span in groups for bound in span[:2] if bound < math.inf]
-        self._largest = REACH * max(*bounds, REACH)
+        self._largest = MAX_LABEL_MULTIPLE * max(*bounds, MAX_LABEL_MULTIPLE)
 
     def position(self, cell: Cell) -> int | None:
         span = parse_span(cell)
@@ -50,6 +50,7 @@ class _Grouped:
     """A model's axis whose labels are groups, with the finer axes that it stands for."""
 
     def __init__(self, axis: Matcher, groups: list[Group]) -> None:
+        refuse_shared_ends(axis.axis, groups)
         self.axis, self.groups = axis, groups
         words = [dict.fromkeys(each) for each in zip(*(g.words for g in groups), strict=True)]
         self.words = [Matcher(Axis(" or ".join(each), each)) for each in words]
@@ -74,7 +75,7 @@ class _Grouped:
                 for _, span in self.groups
             ]
         beyond = [str(s) for s in sorted(self.spans.values()) if s.first > top]
-        beyond = beyond * self.axis.is_numeric + list(dict.fromkeys(self.ranges.strays))
+        beyond = beyond * self.axis.is_numeric + list(dict.fromkeys(self.ranges.unmatched_labels))
         if beyond:
             notices.append(f"{name}: {self.ranges.name} {listing(beyond)} is in no group.")
 

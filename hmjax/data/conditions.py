@@ -57,11 +57,13 @@ def is_value(cell: Cell, value: Name, footnotes: frozenset[str] = frozenset()) -
     return number is not None and set(number.values.values()) == {value}
 
 
-def is_met(condition: Condition, cell: Cell, footnotes: frozenset[str] = frozenset()) -> bool:
+def is_met(
+    condition: Condition, cell: Cell, footnotes: frozenset[str], decimal: str | None
+) -> bool:
     if not isinstance(condition, Range):
         return any(is_value(cell, value, footnotes) for value in named_values(condition))
     number = parse_number(cell)
-    return number is not None and condition.domain.contains(next(iter(number.values.values())))
+    return number is not None and condition.domain.contains(number.under(decimal))
 
 
 def wording(condition: Condition) -> str:

@@ -2,16 +2,16 @@
 
 from typing import NamedTuple
 
+from hmjax.data.headings import column_labels, row_labels
 from hmjax.data.index import index_columns
 from hmjax.data.labels import Matcher
 from hmjax.data.layout import Table
-from hmjax.data.margins import column_labels, row_labels
-from hmjax.data.names import key, listing, quoted
-from hmjax.data.numbers import is_number, plain
+from hmjax.data.names import key, quoted
+from hmjax.data.numbers import cleaned_text, is_number
 from hmjax.data.periods import EXAMPLES, Period, Stamp, to_periods
 from hmjax.data.sheet import Cell, Row, Sheet, text_of
 from hmjax.data.source import Source
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 
 
 class Entry(NamedTuple):
@@ -78,6 +78,11 @@ def _dated(
     table: Table, entries: list[Entry], stamps: list[Stamp], source: Source, notices: list[str]
 ) -> list[Entry]:
     """The entries within `years`, with their periods."""
+    if any(stamp.last_year for stamp in stamps) and any(stamp.months for stamp in stamps):
+        raise InputError(
+            f"{table.sheet}: the dates below {table.sheet.position(table.header)} mix spans of "
+            "years with what may be months, such as 2005-10. Write spans in full, as 2005-2010."
+        )
     periods = to_periods(stamps)
     if periods is None:
         raise InputError(
@@ -169,7 +174,7 @@ def _without_repeats(
 
 
 def _content(row: Row) -> dict[int, str]:
-    return {column: plain(row.cell(column)) for column in row.filled}
+    return {column: cleaned_text(row.cell(column)) for column in row.filled}
 
 
 def _describe(position: tuple[int, ...], period: object, axes: list[Matcher]) -> str:

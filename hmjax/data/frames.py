@@ -14,7 +14,7 @@ import pandas as pd
 from pydantic_core import core_schema
 
 from hmjax.data import limits
-from hmjax.data.sheet import Cell, Row, Sheet
+from hmjax.data.sheet import Cell, Percentage, Row, Sheet
 from hmjax.errors import InputError
 
 
@@ -49,7 +49,7 @@ def _with_index(table: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Stored:
+class BinaryTable:
     """The content of a Stata or Parquet file."""
 
     content: bytes
@@ -114,7 +114,7 @@ def as_sheet(table: pd.DataFrame, name: str) -> Sheet:
 
 
 def as_cell(value: Any) -> Cell:
-    if isinstance(value, str):
+    if isinstance(value, str | Percentage):
         return value
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hmjax.data.labels import Span, parse_span
 from hmjax.data.names import PUNCTUATION, key
+from hmjax.errors import InputError
 from hmjax.model import Axis
 
 SPAN_IN_LABEL = re.compile(
@@ -37,6 +38,16 @@ def groups_of(axis: Axis) -> list[Group] | None:
     if len({len(group.words) for group in groups}) > 1:  # `white` beside `non_hispanic`
         return [Group((" ".join(words),), span) for words, span in groups]
     return groups
+
+
+def refuse_shared_ends(axis: Axis, groups: list[Group]) -> None:
+    """With `20-30` beside `30-40`, those aged 30 would count twice."""
+    for (one, a), (other, b) in itertools.permutations(zip(axis.labels, groups, strict=True), 2):
+        if a.words == b.words and a.span.first < a.span.last == b.span.first < b.span.last:
+            raise InputError(
+                f"The groups {one} and {other} of {axis.name} both hold {a.span.last:g}. "
+                "Label them so that they do not overlap, as 20-29 and 30-39."
+            )
 
 
 def _parse(label: str) -> Group | None:

@@ -2,11 +2,11 @@
 
 from hmjax.data.labels import Matcher
 from hmjax.data.layout import HEADER_ROWS, Table, hints_at, index_names
-from hmjax.data.names import listing, quoted
+from hmjax.data.names import quoted
 from hmjax.data.periods import EXAMPLES
 from hmjax.data.sheet import Row
 from hmjax.data.source import Source
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 
 
 def index_columns(table: Table, rows: list[Row], source: Source, down: list[Matcher]) -> list[int]:

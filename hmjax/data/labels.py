@@ -66,7 +66,7 @@ class Matcher:
             and all(each == int(each) and 1000 <= each < 3000 for each in numbers)
         )
         self.hints = set(axis.name.casefold().split("_"))  # words that its column's name may have
-        self.strays: list[str] = []  # the file's numbers that are not on the axis
+        self.unmatched_labels: list[str] = []  # the file's numbers that are not on the axis
         self._exact = {text_of(each): place for place, each in enumerate(axis.labels)}
         self._loose: dict[str, int | None] = {}
         for place, each in enumerate(axis.labels):  # `c` and `C` must be written exactly

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hmjax.data.labels import Matcher
-from hmjax.data.names import is_named, key, listing, not_found, quoted
+from hmjax.data.names import is_named, key, not_found, quoted
 from hmjax.data.numbers import is_missing, is_number
 from hmjax.data.sheet import Cell, Formula, Row, Sheet, text_of
 from hmjax.data.source import Source
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 
 HEADER_ROWS = 200
 SYMBOL_LENGTH = 2

@@ -14,7 +14,6 @@ FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~") + 1)
 PUNCTUATION = DASHES | INVISIBLE | FULL_WIDTH | {0x2018: "'", 0x2019: "'"}
 MARKS = re.compile(r"(?:\s*(?:[*†‡§¹²³⁰⁴-⁹]|\d/,?|\\\d{1,2}\\|\[[a-z]\]))+$")
 NUMBERED_MARK = re.compile(r"(?:(?<=[a-z)])(\d{1,2})| ?[(\[](\d{1,2})[)\]])(?=\s|$)")
-LISTED = 8
 
 
 @lru_cache(maxsize=1 << 16)
@@ -56,13 +55,6 @@ def not_found(kind: str, name: Cell, known: Iterable[str], place: str) -> InputE
     if text_of(name).isascii():
         return error
     return InputError(f"{error} If the file's names look garbled, set `encoding`.")
-
-
-def listing(items: Iterable[object]) -> str:
-    """The first few items, for a message."""
-    texts = [str(each) for each in items]
-    more = f" and {len(texts) - LISTED} more" if len(texts) > LISTED else ""
-    return ", ".join(texts[:LISTED]) + more
 
 
 def quoted(cell: Cell) -> str:

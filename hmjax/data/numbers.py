@@ -41,20 +41,24 @@ class Number(NamedTuple):
     def ambiguous(self) -> bool:
         return len(set(self.values.values())) > 1
 
+    def under(self, decimal: str | None) -> float:
+        """The value with this decimal mark if the spelling allows it, and else with the point."""
+        return self.values.get(decimal or ".", next(iter(self.values.values())))
+
     @property
     def shown_mark(self) -> str | None:
         """The decimal mark, if only one fits."""
         return next(iter(self.values)) if len(self.values) == 1 else None
 
 
-def plain(cell: Cell) -> str:
+def cleaned_text(cell: Cell) -> str:
     """The text without the odd spaces and dashes, and the guards of spreadsheets: `="1"`, `'1`."""
     text = " ".join(text_of(cell).translate(PUNCTUATION).split())
     return re.sub(r"^=?\"(.*)\"$|^'", r"\1", text)
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and MISSING.fullmatch(plain(cell)) is not None
+    return isinstance(cell, str) and MISSING.fullmatch(cleaned_text(cell)) is not None
 
 
 def is_number(cell: Cell) -> bool:
@@ -71,7 +75,7 @@ def parse_number(cell: Cell) -> Number | None:
 def _parse_text(cell: str) -> Number | None:
     if ORDINARY.fullmatch(cell):  # most cells of a large file
         return Number({".": float(cell)})
-    text = plain(cell)
+    text = cleaned_text(cell)
     parts = SPELLING.fullmatch(text) if len(text) <= LONGEST else None
     if parts is None:
         return None

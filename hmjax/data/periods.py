@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hmjax.data.names import unmarked
-from hmjax.data.numbers import plain
+from hmjax.data.numbers import cleaned_text
 from hmjax.data.sheet import Cell, text_of
 
 # Spelled out because the names in `calendar` follow the locale.
@@ -79,7 +79,7 @@ class Period(NamedTuple):
 def parse_stamp(cell: Cell) -> Stamp | None:
     if not FOUR_DIGITS.search(text_of(cell)):  # spares most values the spellings below
         return None
-    text = plain(unmarked(cell)).casefold()
+    text = cleaned_text(unmarked(cell)).casefold()
     if span := YEARS.fullmatch(text):
         first, last = int(span["year"]), int(span["last"])
         last += first // 100 * 100 * (12 < last < 100)  # 2010-11 is a month

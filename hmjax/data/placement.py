@@ -11,10 +11,9 @@ import numpy as np
 from hmjax.data.alignment import RULES, period_weights, year_weights
 from hmjax.data.entries import Entry
 from hmjax.data.labels import Matcher
-from hmjax.data.names import listing
 from hmjax.data.periods import Period
 from hmjax.data.source import Source
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 
 Observation = tuple[Entry, float]
 # More blank years than this at the ends of a series mean that it is shorter than its neighbours.
@@ -28,7 +27,7 @@ class Placement:
     notices: list[str] = field(default_factory=list)
     rule: str = ""
     gaps: str = ""  # the entries that are missing
-    blended: bool = False  # whether a value is made of several cells
+    aggregated: bool = False  # whether a value is made of several cells
 
 
 def place(
@@ -92,7 +91,7 @@ def _place_years(
             total = sum(value * weight for (_, value), weight in terms)
             result.values[(*position[:time], number, *position[time:])] = total
             result.used += [observation for observation, _ in terms]
-            result.blended |= len(terms) > 1
+            result.aggregated |= len(terms) > 1
             if year not in weights:
                 borrowed.add((year, " and ".join(map(str, weights))))
 

@@ -10,13 +10,13 @@ from hmjax.data.combining import Combiner
 from hmjax.data.entries import Entry, find_entries
 from hmjax.data.labels import UNLABELLED, YEAR, Matcher
 from hmjax.data.layout import Table, find_table
-from hmjax.data.names import listing, quoted
+from hmjax.data.names import quoted
 from hmjax.data.placement import Observation, Placement, place
 from hmjax.data.selection import label_of, select_rows
 from hmjax.data.source import Source
 from hmjax.data.values import read_values
 from hmjax.data.workbook import open_sheet
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 from hmjax.model import Axis, Domain
 
 ANY_NUMBER = Domain()
@@ -30,7 +30,8 @@ class Reading:
     notices: tuple[str, ...]
     description: str
     sha256: str
-    blended: bool = False  # whether a value is made of several cells
+    aggregated: bool = False  # whether a value is made of several cells
+    unmatched: tuple[str, ...] = ()  # the file's numbers that are not on the first axis
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ def _finish(
         tuple(source.shortened(each) for each in notices),
         source.shortened(description),
         extract.sha256,
-        placed.blended or source.combine is not None,
+        placed.aggregated or source.combine is not None,
+        tuple(axes[0].unmatched_labels) if axes else (),
     )
 
 
@@ -130,14 +132,14 @@ def _check_counting(extract: _Extract, axes: list[Matcher], name: str) -> Iterat
             f"{name}: the model counts its {axis.name} from 0 to {labels[-1]}, and the file lacks "
             f"{listing(absent)}"
         )
-        if axis.strays:
-            problem += f" but has {listing(dict.fromkeys(axis.strays))}"
+        if axis.unmatched_labels:
+            problem += f" but has {listing(dict.fromkeys(axis.unmatched_labels))}"
         remedy = (
             "Count from 0 in the file, or give the model's array an Axis with the file's labels."
         )
-        if unlabelled and axis.strays:
+        if unlabelled and axis.unmatched_labels:
             raise InputError(f"{problem}. {remedy}")
-        if absent[0] == 0 and (unlabelled or axis.strays):
+        if absent[0] == 0 and (unlabelled or axis.unmatched_labels):
             yield f"{problem}. Check that the file does not count from 1."
 
 

@@ -5,12 +5,12 @@ import itertools
 from hmjax.data.conditions import Condition, is_met, is_value, named_values
 from hmjax.data.labels import Matcher
 from hmjax.data.layout import Table, columns_named, hints_at
-from hmjax.data.names import is_named, key, listing, not_found, quoted, unmarked
+from hmjax.data.names import is_named, key, not_found, quoted, unmarked
 from hmjax.data.numbers import is_missing, is_number
 from hmjax.data.periods import parse_stamp
 from hmjax.data.sheet import PLAIN_NUMBER, Cell, Row
 from hmjax.data.source import Source
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 
 
 def select_rows(table: Table, source: Source, axes: list[Matcher], notices: list[str]) -> list[Row]:
@@ -27,7 +27,7 @@ def select_rows(table: Table, source: Source, axes: list[Matcher], notices: list
     if source.section is not None:
         rows = _section(table, rows, source.section)
     for name, value in (source.where or {}).items():
-        rows = _where(table, rows, name, value, notices)
+        rows = _where(table, rows, name, value, source.decimal, notices)
     if table.row_label is not None:
         rows = _labelled(table, rows, table.row_label)
     if table.across is not None and len(axes) == 1:
@@ -129,7 +129,12 @@ def _indent(row: Row) -> int:
 
 
 def _where(
-    table: Table, rows: list[Row], name: str, condition: Condition, notices: list[str]
+    table: Table,
+    rows: list[Row],
+    name: str,
+    condition: Condition,
+    decimal: str | None,
+    notices: list[str],
 ) -> list[Row]:
     column, footnotes = table.column(name), table.sheet.footnotes
     for row in rows:
@@ -138,7 +143,7 @@ def _where(
         if not any(is_value(row.cell(column), value, footnotes) for row in rows):
             known = filter(None, (row.text(column) for row in rows if table.has_values(row)))
             raise not_found("value", value, known, f"column {name!r} of {table.sheet}")
-    kept = [row for row in rows if is_met(condition, row.cell(column), footnotes)]
+    kept = [row for row in rows if is_met(condition, row.cell(column), footnotes, decimal)]
     if not kept:
         raise InputError(f"{table.sheet}: no row has a {name} {condition}. Change `where`.")
     lines = {row.line for row in kept}

@@ -38,7 +38,9 @@ def read_values(
         if first:
             notices.append(f"{first.cite(table.sheet)}. {treatment}, here and in any cell like it.")
     factor = source.factor or 1.0
-    return [number.values[decimal] * factor if number else math.nan for number in numbers]
+    codes = {each.under(".") for each in map(parse_number, source.missing or ()) if each}
+    values = [number.values[decimal] if number else math.nan for number in numbers]
+    return [math.nan if value in codes else value * factor for value in values]
 
 
 def _number(table: Table, entry: Entry, marks: set[str]) -> Number | None:
@@ -54,17 +56,20 @@ def _number(table: Table, entry: Entry, marks: set[str]) -> Number | None:
     )
 
 
+def refuse_second_division(place: str, source: Source) -> None:
+    if source.factor == 0.01:
+        raise InputError(
+            f"{place} has a per cent sign, so it is divided by 100 already. Remove `factor = 0.01`."
+        )
+
+
 def _check_percentages(table: Table, found: Found, source: Source, notices: list[str]) -> None:
     signed = [entry for entry, number in found if number.percent]
     if not signed:
         if found and source.factor is None:
             _notice_unit(table, found[0][0], notices)
         return
-    if source.factor == 0.01:
-        raise InputError(
-            f"{table.sheet.place(signed[0].row, signed[0].column)} has a per cent sign, so it is "
-            "divided by 100 already. Remove `factor = 0.01`."
-        )
+    refuse_second_division(table.sheet.place(signed[0].row, signed[0].column), source)
     if not isinstance(signed[0].cell, str):
         return  # Excel stores the fraction itself
     bare = (entry for entry, number in found if not number.percent and any(number.values.values()))

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from hmjax.data import delimited, frames
 from hmjax.data.files import decode, read_bytes
-from hmjax.data.names import is_named, listing
+from hmjax.data.names import is_named
 from hmjax.data.sheet import Sheet
 from hmjax.data.source import Source
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 
 ZIP = b"PK\x03\x04"
 OTHER_FORMATS = {
@@ -56,7 +56,7 @@ def _parse(
         return excel.parse(content, name, sheet)
     if kind == "text":
         return [delimited.parse(decode(content, name, encoding), name, delimiter)]
-    stored = frames.Stored(content, name, kind)
+    stored = frames.BinaryTable(content, name, kind)
     table = stored.read()
     return [frames.as_sheet(table.assign(**stored.value_labels(table)), name)]
 

@@ -12,6 +12,16 @@ TOP_WARNING, TOP_FAILURE = 1e-6, 1e-3  # shares of people at the grid's last poi
 SQUARINGS = 30  # of a transition matrix: a billion periods
 
 
+def debts_repaid(last_savings: Array) -> Check:
+    return Check(
+        "Households end life in debt",
+        jnp.minimum(last_savings.min(), 0),
+        tolerance=0,
+        remedy="Give `endogenous_grid` a `limit` that is 0 in the last period.",
+        warning=True,
+    )
+
+
 def well_posed(grid: Array, decisions: Decisions, *axes: Axis) -> tuple[Check, ...]:
     """Of one period's decisions, or of several along an axis."""
 

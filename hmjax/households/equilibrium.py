@@ -66,7 +66,7 @@ def equilibrium_path(
         people = follow(solve_backward(household, inputs(unknowns), then=steady), start)
         return people.means, people.checks
 
-    def misses(unknowns: Array, means: Arrays) -> Array:
+    def flat_residuals(unknowns: Array, means: Arrays) -> Array:
         flat = jnp.ravel(jnp.asarray(residuals(unknowns, means)))
         if flat.size != guess.size:
             raise InputError(
@@ -83,7 +83,7 @@ def equilibrium_path(
                 output: steady.means[output] + sum(row[name] @ change[name] for name in row)
                 for output, row in slopes.items()
             }
-            return misses(unknowns, means)
+            return flat_residuals(unknowns, means)
 
         factors = lu_factor(jax.jacfwd(linearised)(guess).reshape(guess.size, guess.size))
         return guess - lu_solve(factors, linearised(guess)).reshape(guess.shape), factors
@@ -91,7 +91,7 @@ def equilibrium_path(
     first, factors = without_derivatives(linear_solution)
 
     def newton_step(unknowns: Array, means: Arrays) -> Array:
-        return lu_solve(factors, misses(unknowns, means)).reshape(guess.shape)
+        return lu_solve(factors, flat_residuals(unknowns, means)).reshape(guess.shape)
 
     def search() -> tuple[Array, Any]:
         def update(scaled: Array, _: Any) -> tuple[Array, Any]:
@@ -103,7 +103,7 @@ def equilibrium_path(
         found = fixed_point(update, first / size, blank, tolerance=TOLERANCE)
         return found.value * size, found.scratch
 
-    unknowns, (means, verdicts) = without_derivatives(search)
+    unknowns, (means, all_checks) = without_derivatives(search)
     cleared = Check(
         "The path is no equilibrium",
         jnp.abs(newton_step(unknowns, means) / size).reshape(-1, periods).max(axis=0),
@@ -111,7 +111,7 @@ def equilibrium_path(
         tolerance=SLACK * TOLERANCE,
         remedy="Try a smaller shock, and see that the residuals determine every unknown.",
     )
-    verdicts += (cleared, _settled(means["savings"], steady.means["savings"]))
+    all_checks += (cleared, _settled(means["savings"], steady.means["savings"]))
 
     # With the means among the unknowns, neither they nor their derivatives need another pass.
     point, unravel = ravel_pytree((unknowns, means))
@@ -122,7 +122,7 @@ def equilibrium_path(
         return ravel_pytree((unknowns - newton_step(unknowns, means), means))[0]
 
     unknowns, means = unravel(implicit_fixed_point(update, point, tolerance=DERIVATIVE_TOLERANCE))
-    return Path(unknowns, dict(inputs(unknowns)), means, verdicts)
+    return Path(unknowns, dict(inputs(unknowns)), means, all_checks)
 
 
 def _settled(savings: Array, steady: Array) -> Check:

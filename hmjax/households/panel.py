@@ -60,12 +60,12 @@ def simulate(plan: Plan, start: ArrayLike, key: Array, people: int) -> Panel:
     first = plan.grid[point], tuple(states), weights
     _, (policies, assets, history, weights) = lax.scan(step, first, by_period)
     beyond = jnp.mean(assets >= plan.grid[-1], axis=1)
-    verdicts = (
+    all_checks = (
         *plan.checks,
         *checks.proper("start", start),
         *checks.room_at_the_top(beyond, plan.axis),
     )
-    return Panel(policies, assets, history, weights, verdicts)
+    return Panel(policies, assets, history, weights, all_checks)
 
 
 def _draw(transition: Array, state: Array, uniform: Array) -> tuple[Array, Array]:

@@ -88,12 +88,13 @@ def solve_backward(
     newborn = household.newborn
     if newborn is not None:
         newborn = as_distribution("newborn", newborn, last["marginal_value"].shape)
-    verdicts = (
+    all_checks = (
         *(then.checks if then else ()),
         *checks.well_posed(household.grid, decisions, axis),
         *checks.proper("newborn", newborn),
+        *(() if then else [checks.debts_repaid(decisions.policies["savings"][-1])]),
     )
-    return Plan(decisions, household.grid, newborn, verdicts, axis)
+    return Plan(decisions, household.grid, newborn, all_checks, axis)
 
 
 def entrants(grid: ArrayLike, assets: ArrayLike, *chances: ArrayLike) -> Array:
@@ -114,12 +115,12 @@ def follow(plan: Plan, start: ArrayLike) -> Population:
         return advance(mass, decisions, plan.newborn), (mass, *summary)
 
     _, (distribution, alive, top, means) = lax.scan(step, start, plan.decisions)
-    verdicts = (
+    all_checks = (
         *plan.checks,
         *checks.proper("start", start),
         *checks.room_at_the_top(top / jnp.where(alive > 0, alive, 1), plan.axis),
     )
-    return Population(distribution, alive, means, verdicts)
+    return Population(distribution, alive, means, all_checks)
 
 
 def count_periods(paths: Inputs, axis: Axis | None = None) -> int:

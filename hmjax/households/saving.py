@@ -9,10 +9,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from hmjax.numerics.box_cox import box_cox
 from hmjax.numerics.interpolation import interpolate
 
 # Stands for the marginal utility of nothing. Infinity would make expectations and derivatives NaN.
-DESTITUTE = 1e150
+MARGINAL_UTILITY_AT_ZERO = 1e150
 
 
 def asset_grid(low: ArrayLike, high: ArrayLike, points: int, pivot: ArrayLike = 0.25) -> Array:
@@ -27,14 +28,11 @@ class CRRA(NamedTuple):
     rho: ArrayLike
 
     def __call__(self, consumption: ArrayLike) -> Array:
-        log, power = jnp.log(consumption), 1 - _real(self.rho)
-        near_log = jnp.abs(power) < 1e-6
-        series = log * (1 + power * log / 2 * (1 + power * log / 3))
-        return jnp.where(near_log, series, jnp.expm1(power * log) / jnp.where(near_log, 1, power))
+        return box_cox(jnp.log(consumption), 1 - _real(self.rho))
 
     def marginal(self, consumption: ArrayLike) -> Array:
         """c^-rho, and a huge finite number at 0."""
-        return _power(_real(consumption), -_real(self.rho), DESTITUTE)
+        return _power(_real(consumption), -_real(self.rho), MARGINAL_UTILITY_AT_ZERO)
 
     def inverse_marginal(self, marginal_utility: ArrayLike) -> Array:
         """The consumption that has this marginal utility; infinite at 0."""

@@ -126,7 +126,7 @@ def _differentiable(household: Household, inputs: Inputs, found: Iterate) -> Ste
         tolerance=DERIVATIVE_TOLERANCE,
     )
     remedy = "Households may be too patient for a steady state: lower the discount factor."
-    verdicts = (
+    all_checks = (
         *checks.well_posed(household.grid, decisions),
         *checks.proper("newborn", household.newborn),
         checks.mixing(decisions),
@@ -145,4 +145,4 @@ def _differentiable(household: Household, inputs: Inputs, found: Iterate) -> Ste
         *checks.room_at_the_top(jnp.abs(distribution[..., -1]).sum()),
     )
     means = average(distribution, decisions)
-    return SteadyState(dict(inputs), decisions.policies, distribution, means, verdicts)
+    return SteadyState(dict(inputs), decisions.policies, distribution, means, all_checks)

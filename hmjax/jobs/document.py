@@ -33,7 +33,7 @@ def read(path: Path) -> Document:
         document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. {_remedy(text, error)}") from None
-    return plain(document, path.parent)
+    return to_builtin_types(document, path.parent)
 
 
 def _remedy(text: str, error: Exception) -> str:
@@ -49,16 +49,19 @@ def _remedy(text: str, error: Exception) -> str:
     )
 
 
-def plain(value: Any, folder: Path, path: tuple[str, ...] = ()) -> Any:
+def to_builtin_types(value: Any, folder: Path, path: tuple[str, ...] = ()) -> Any:
     """Built-in types only, with each `file` made absolute. `path` is the place in the job."""
     if isinstance(value, pd.Series | pd.DataFrame):
         value = in_job_terms(value, path)
     if path[-1:] == ("file",) and isinstance(value, str | Path):
         return str((folder / Path(value).expanduser()).absolute())
     if hasattr(value, "items"):
-        return {str(name): plain(each, folder, (*path, str(name))) for name, each in value.items()}
+        return {
+            str(name): to_builtin_types(each, folder, (*path, str(name)))
+            for name, each in value.items()
+        }
     if isinstance(value, list | tuple):
-        return [plain(each, folder) for each in value]
+        return [to_builtin_types(each, folder) for each in value]
     return value.tolist() if hasattr(value, "tolist") else value
 
 
@@ -84,6 +87,8 @@ def _merge_source(old: Document, new: Document) -> Document:
         stale = ORIGINS | Statistic.model_fields.keys() | {"fill", "only"}
         if same_layout:
             stale -= SELECTORS | STATISTIC_KEYS | {"index"}
+            if "statistic" in old:  # another wave of the same survey
+                stale -= {"where", "missing", "factor", "only"}
     elif SELECTORS & new.keys():
         stale = set(SELECTORS)
     errors_were_beside = isinstance(old.get("std_error"), str) and stale and not same_layout

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 from hmjax.jobs.inputs import source_record
 from hmjax.model.labels import is_among
-from hmjax.runs.record import RECORD_FILE, read_record
+from hmjax.runs.record import read_record, record_path
 
 
 class Uncertainty(NamedTuple):
@@ -20,12 +20,23 @@ class Uncertainty(NamedTuple):
     flat_directions: np.ndarray
     at_bound: tuple[str, ...]
     meaning: str
+    caveats: tuple[str, ...] = ()
+    robust_covariance: Any = None  # if it disagrees with the usual one
+    moment_covariance: Any = None  # if the estimate took it from the model's simulations
+
+    @property
+    def notices(self) -> list[str]:
+        """For a result whose bands come from this covariance."""
+        held = [f"The bands treat {listing(self.at_bound)}, estimated on a bound, as certain."]
+        return held * bool(self.at_bound) + [f"Of the estimate: {each}" for each in self.caveats]
 
     def given(self, held: frozenset[str]) -> "Uncertainty":
         """A parameter that the user sets is certain."""
         kept = np.array([not is_among(name, held) for name in self.names])
+        both, robust = np.outer(kept, kept), self.robust_covariance
         return self._replace(
-            covariance=self.covariance * np.outer(kept, kept),
+            covariance=self.covariance * both,
+            robust_covariance=None if robust is None else robust * both,
             flat_directions=self.flat_directions * kept,
         )
 
@@ -49,8 +60,12 @@ def settings_of(options: Mapping[str, Any], seed: int, sources: Any) -> dict[str
 
 
 def _source(folder: Path) -> dict[str, str]:
-    path = (folder if folder.name == RECORD_FILE else folder / RECORD_FILE).absolute()
+    path = record_path(folder).absolute()
     return source_record("--from", path, path.read_bytes(), f"the estimate in {path.parent.name}")
+
+
+def _matrix(rows: Any) -> np.ndarray | None:
+    return None if rows is None else np.array(rows, float)
 
 
 def read_earlier_run(run: Any, model: str) -> EarlierRun:
@@ -73,6 +88,9 @@ def read_earlier_run(run: Any, model: str) -> EarlierRun:
             np.array(inference["flat_directions"], float).reshape(-1, count),
             tuple(name for name, each in estimates.items() if each["at_bound"]),
             inference["meaning"],
+            tuple(inference.get("caveats", ())),
+            _matrix(inference["covariance_robust"] if inference.get("prefer_robust") else None),
+            _matrix(inference.get("moment_covariance")),
         )
         values = job["parameters"] | {name: each["estimate"] for name, each in estimates.items()}
         settings = settings_of(job["options"], job["seed"], record["data"])

@@ -41,9 +41,18 @@ def function_model(function: Callable[..., Any], given: Mapping[str, Any]) -> ty
     """
     names = sorted(name for name in given if "[" not in name)
     shapes = {name: np.array(given[name], dtype=object).shape for name in names}
-    takes_key = "key" in (named := inspect.signature(function).parameters) or (
-        sum(each.default is each.empty for each in named.values()) > 1
-    )
+    named = inspect.signature(function).parameters
+    needed = [
+        each
+        for each in named.values()
+        if each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
+    ]
+    key_by_name = "key" in named and named["key"].kind != inspect.Parameter.POSITIONAL_ONLY
+
+    def call(values: dict[str, Any], model: Model) -> Any:
+        if key_by_name:
+            return function(values, key=model.key)
+        return function(values, model.key) if len(needed) > 1 else function(values)
 
     class FunctionModel(Model):
         parameter_type = _parameter_type(shapes)
@@ -51,7 +60,7 @@ def function_model(function: Callable[..., Any], given: Mapping[str, Any]) -> ty
 
         def solve(self, parameters: Any) -> Solution:
             values = {name: getattr(parameters, name) for name in names}
-            result = function(values, self.key) if takes_key else function(values)
+            result = call(values, self)
             if isinstance(result, Solution):
                 return result
             if not isinstance(result, Mapping):

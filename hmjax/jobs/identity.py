@@ -8,7 +8,7 @@ from hmjax.jobs.job import Job
 from hmjax.jobs.user_code import PACKAGE
 from hmjax.model.labels import base_name
 from hmjax.runs.checkpoint import Identity
-from hmjax.runs.record import strict
+from hmjax.runs.record import json_safe
 
 # These decide how long a run takes or where its files lie, not what it finds.
 FREE_TO_CHANGE = {"batch_size", "max_steps", "file", "model"}
@@ -33,8 +33,9 @@ def identity(job: Job, command: str) -> Identity:
     values = {
         "the command": command,
         "the model": job.spec.model.rpartition(":")[2],
+        "the model's code": job.code_hash,
         **{key: source["sha256"] for key, source in files.items()},
-        **_flat(strict(job.resolved())),
+        **_flat(json_safe(job.resolved())),
         "the free parameters": list(job.free.without(job.overridden).names),
         "the targets' values": hashlib.sha256(data.encode()).hexdigest(),
     }

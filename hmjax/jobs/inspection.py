@@ -9,12 +9,12 @@ import numpy as np
 
 from hmjax import models as registry
 from hmjax.errors import HmjaxError, InputError
+from hmjax.jobs.model_errors import describe
 from hmjax.jobs.spec import Spec
-from hmjax.jobs.user_code import describe
-from hmjax.model import Model, Parameters
+from hmjax.model import Model, Parameters, Solution
 from hmjax.model.parameters import declarations
 from hmjax.smm import objective, programs, untraced
-from hmjax.smm.search_state import other_seed
+from hmjax.smm.setup import other_seed
 from hmjax.smm.structure import (
     Structure,
     compared,
@@ -75,13 +75,24 @@ def structure_of(spec: Spec, model: Model, parameters: Parameters) -> Structure:
     return dataclasses.replace(structure, draws=structure.draws or type(model) in _drew_unseeded)
 
 
-def _plain_structure(spec: Spec, model: Model, parameters: Parameters, obstacle: str) -> Structure:
+def _same_series(first: Solution, second: Solution) -> bool:
+    """Up to rounding, in whatever units."""
+
+    def same(ours: np.ndarray, theirs: np.ndarray) -> bool:
+        size = np.abs(ours[np.isfinite(ours)]).max(initial=0)
+        return np.allclose(ours, theirs, rtol=1e-9, atol=1e-12 * size, equal_nan=True)
+
+    return all(same(np.asarray(first[name]), np.asarray(second[name])) for name in first.order)
+
+
+def _plain_structure(
+    spec: Spec, model: Model, parameters: Parameters, untraceable_because: str
+) -> Structure:
     entries = pack(parameters, np)
     seeds = (spec.seed, spec.seed, other_seed(spec.seed, 0))
     solution, *others = (untraced.solve(model, parameters, entries, seed) for seed in seeds)
     require_solution(solution)
-    first, again, other = (pack(without_details(each), np) for each in (solution, *others))
-    if not np.allclose(first, again, rtol=1e-9, atol=1e-12, equal_nan=True):
+    if not _same_series(solution, others[0]):
         raise InputError(
             f"The model {spec.model} gives other numbers on each run with one seed. Draw from its "
             "`key`, or from NumPy's generators; with numba, seed inside the compiled function."
@@ -94,17 +105,17 @@ def _plain_structure(spec: Spec, model: Model, parameters: Parameters, obstacle:
         shapes_of(without_details(solution)),
         outcomes=outcomes,
         decomposed=decomposed,
-        draws=not np.allclose(first, other, rtol=1e-9, atol=1e-12, equal_nan=True),
-        obstacle=obstacle,
+        draws=not _same_series(solution, others[1]),
+        untraceable_because=untraceable_because,
     )
 
 
-def identified(
+def with_cache_key(
     structure: Structure, model: Model, parameters: Parameters, hashes: Sequence[str]
 ) -> Structure:
     """With an identity for a user's model: its trace, and its files for what a trace leaves out."""
     environment = programs.environment()
-    if structure.identity or structure.obstacle or not environment:
+    if structure.identity or structure.untraceable_because or not environment:
         return structure
     text = objective.solve.lower(model, parameters).as_text()
     if "callback" in text:

@@ -1,5 +1,6 @@
 """A job: a model with its parameters, data and settings, read and checked."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,10 @@ from hmjax.jobs.targets import Targets
 from hmjax.jobs.weighting import Weighting
 from hmjax.model import Parameters, Scenario, Solution
 from hmjax.model.labels import base_name
-from hmjax.model.parameters import declarations
+from hmjax.model.parameters import declarations, options_of
 from hmjax.smm import objective
 from hmjax.smm.problem import NO_LIMITS, Limits, Problem
-from hmjax.smm.search_state import MAX_STEPS, Settings
+from hmjax.smm.setup import MAX_STEPS, Settings
 from hmjax.smm.structure import Structure
 
 
@@ -46,6 +47,7 @@ class Job:
     sources: tuple[dict[str, str], ...]
     notices: tuple[str, ...]
     seconds: dict[str, float]  # spent tracing the model
+    code_hash: str | None = None  # of a model given from Python, which has no file among `sources`
 
     def __repr__(self) -> str:
         free = ", ".join(self.free.names) or "none"
@@ -70,8 +72,10 @@ class Job:
         return self._evaluate(parameters)[1]
 
     def _evaluate(self, parameters: Parameters) -> tuple[Array, Array]:
-        if self.structure.obstacle:
-            raise InputError(f"Under JAX the model {self.structure.obstacle} Use `hmjax.solve`.")
+        if self.structure.untraceable_because:
+            raise InputError(
+                f"Under JAX the model {self.structure.untraceable_because} Use `hmjax.solve`."
+            )
         problem = self.problem(self.free.without(self.free.names), parameters, limited=False)
         evaluation = objective.evaluate(problem, np.zeros(0))
         return jnp.where(evaluation.status == 0, evaluation.moments, jnp.nan), evaluation.loss
@@ -112,6 +116,8 @@ class Job:
         free = self.free.without(self.overridden)
         held = [name for name in self.free.names if name not in free.names]
         warnings = [f"{name} is held at the value that was set, not estimated." for name in held]
+        if len(free.penalty) < len(self.free.penalty) and free.penalty.any():
+            warnings.append("`smooth` leaves out the second differences that touch a held entry.")
         for name, value, start in zip(free.names, self.values_of(free), free.start, strict=True):
             default = declarations(self.parameters)[base_name(name)].default
             stated = name in self.spec.parameters and not np.array_equal(value, default)
@@ -137,8 +143,12 @@ class Job:
 
     def resolved(self) -> dict[str, Any]:
         """The job with every default and every parameter's value filled in."""
-        document = self.spec.model_dump(mode="json", exclude_none=True)
-        document["options"] = {name: getattr(self.model, name) for name in declarations(self.model)}
+        # These two take any value, a DataFrame included, which is recorded by its name.
+        document = self.spec.model_dump(
+            mode="json", exclude_none=True, exclude={"parameters", "scenarios"}
+        )
+        document["scenarios"] = json.loads(json.dumps(self.spec.scenarios, default=str))
+        document["options"] = options_of(self.model)
         document["parameters"] = {
             name: np.asarray(getattr(self.parameters, name)).tolist()
             for name in declarations(self.parameters)

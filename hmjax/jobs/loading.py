@@ -8,20 +8,22 @@ from typing import Any
 from hmjax import models as registry
 from hmjax.errors import InputError, unknown
 from hmjax.jobs import document, models
+from hmjax.jobs.arrays import as_array
 from hmjax.jobs.earlier_run import EarlierRun, read_earlier_run, settings_of
 from hmjax.jobs.free import read_free
-from hmjax.jobs.inputs import Inputs, as_array, source_record
-from hmjax.jobs.inspection import identified, structure_of
+from hmjax.jobs.inputs import Inputs, source_record
+from hmjax.jobs.inspection import structure_of, with_cache_key
 from hmjax.jobs.job import Job
 from hmjax.jobs.limits import read_limits
+from hmjax.jobs.model_errors import blamed_on_model
 from hmjax.jobs.sections import parse
 from hmjax.jobs.spec import Free, Spec
 from hmjax.jobs.targets import read_targets
-from hmjax.jobs.user_code import blamed_on_model, files_read, relative
+from hmjax.jobs.user_code import files_read, relative, source_hash
 from hmjax.jobs.weighting import read_weighting
 from hmjax.model import Axis, Model, Parameters, Scenario, Solution
 from hmjax.model.labels import base_name
-from hmjax.model.parameters import declarations
+from hmjax.model.parameters import declarations, options_of
 from hmjax.runs import devices
 from hmjax.runs.clock import stopwatch
 from hmjax.smm.untraced import seeded
@@ -40,6 +42,7 @@ def load(
     devices.prepare()
     inputs = Inputs()
     spec, stated, folder, model_code = _read_spec(job, sections)
+    code_hash = model_code and source_hash(model_code)
     read: list[Path] = []
     with seeded(spec.seed) as generators, files_read(read):
         before = generators.states
@@ -51,7 +54,7 @@ def load(
     starts = {k: v.start for k, v in freed.items() if v.start is not None}
     kind = models.as_class(model_code, starts | spec.parameters)
 
-    overrides = document.plain(set or {}, Path())
+    overrides = document.to_builtin_types(set or {}, Path())
     known = declarations(kind.parameter_type) | declarations(kind)
     for label in overrides:
         if base_name(label) not in known:
@@ -77,7 +80,7 @@ def load(
             structure = structure_of(spec, model, parameters)
         inputs.sources += _helper_records(read, folder, inputs)
         hashes = [each["sha256"] for each in inputs.sources if each["use"].startswith("model")]
-        structure = identified(structure, model, parameters, hashes)
+        structure = with_cache_key(structure, model, parameters, hashes)
         structure = dataclasses.replace(structure, draws=structure.draws or drew)
         _check_layout(model, structure.layout)
         targets = read_targets(spec, model, structure.layout, inputs)
@@ -106,6 +109,7 @@ def load(
         tuple(inputs.sources),
         tuple(inputs.notices),
         seconds,
+        code_hash,
     )
 
 
@@ -128,7 +132,9 @@ def _read_spec(job: Any, sections: Mapping[str, Any]) -> tuple[Spec, document.Do
             raise unknown("model", job, registry.REGISTRY)
         where, folder, given = str(path), path.parent, document.read(path)
     else:
-        given = document.plain(job if isinstance(job, Mapping) else {"model": job}, folder)
+        given = document.to_builtin_types(
+            job if isinstance(job, Mapping) else {"model": job}, folder
+        )
 
     model = given.get("model")
     base: document.Document = {}
@@ -143,7 +149,7 @@ def _read_spec(job: Any, sections: Mapping[str, Any]) -> tuple[Spec, document.Do
             f'{where} must name its model, as in model = "health-prices". '
             "From Python, give a name, a function or a Model class (not an instance)."
         )
-    changes = document.plain(sections, Path())
+    changes = document.to_builtin_types(sections, Path())
     spec = parse(Spec, document.merge(document.merge(base, given), changes), where)
     return spec, document.merge(given, changes), folder.absolute(), model
 
@@ -182,8 +188,7 @@ def _take_earlier(
 
 
 def _compare_settings(earlier: EarlierRun, spec: Spec, model: Model, inputs: Inputs) -> None:
-    options = {name: getattr(model, name) for name in declarations(model)}
-    for name, value in settings_of(options, spec.seed, inputs.sources).items():
+    for name, value in settings_of(options_of(model), spec.seed, inputs.sources).items():
         if earlier.settings.get(name, value) != value:
             inputs.notices.append(
                 f"The earlier run was estimated with {name} = {earlier.settings[name]!r}, "

@@ -14,7 +14,8 @@ from hmjax import models
 from hmjax.errors import InputError, unknown
 from hmjax.jobs.function_models import function_model
 from hmjax.jobs.inputs import source_record
-from hmjax.jobs.user_code import blamed_on_model, run_file
+from hmjax.jobs.model_errors import blamed_on_model
+from hmjax.jobs.user_code import run_file
 from hmjax.model import Model, Parameters
 from hmjax.model.parameters import declarations
 

@@ -17,6 +17,8 @@ def in_job_terms(value: pd.Series | pd.DataFrame, path: tuple[str, ...]) -> Any:
             return Frame(value)
         case ("estimate", "covariance" | "matrix", "file"):
             return Frame(_as_matrix(value))
+        case ("sample", name) if isinstance(value, pd.Series):
+            return {"file": value.rename(name)}
         case ("estimate", "covariance" | "matrix") | ("sample", _):
             return {"file": value}
         case (*_, _, _, "values" | "scale" | "std_error" | "weight"):

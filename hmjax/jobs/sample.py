@@ -8,7 +8,7 @@ from jax import Array
 
 from hmjax import data
 from hmjax.errors import InputError
-from hmjax.jobs.inputs import Inputs
+from hmjax.jobs.inputs import Inputs, with_default_column
 from hmjax.jobs.spec import Spec
 from hmjax.model import Model, Series, Solution
 from hmjax.smm.problem import Moments
@@ -41,8 +41,7 @@ def read_sample(spec: Spec, model: Model, inputs: Inputs) -> np.ndarray:
     for name, source in spec.sample.items():
         if source.file is None:
             raise InputError(f"sample.{name} needs a `file`.")
-        if source.column is None and source.row is None:
-            source = source.model_copy(update={"column": name})
+        source = with_default_column(source, name)
         years, reading = data.read_years(source)
         columns[name] = pd.Series(inputs.note(f"sample.{name}", source, reading), years.labels)
     whole = pd.DataFrame(columns).sort_index()

@@ -10,18 +10,18 @@ from hmjax.jobs.sections import MAX_DRAWS, Count, Number, Positive, Section
 Weight = Annotated[Number, Field(ge=0)]
 
 
-class Series(Section, Source):
+class FileSource(Section, Source):
     """Numbers from a file."""
 
 
-class Profile(Series):
+class Profile(FileSource):
     """The value of a parameter that has axes."""
 
     values: dict[str, Number] | None = None
     fill: Literal["linear", "hold"] | None = None
 
 
-class Target(Series, Statistic):
+class Target(FileSource, Statistic):
     series: str | None = None
     value: Number | None = None
     values: dict[str, Number] | list[Number] | None = None
@@ -39,7 +39,7 @@ class Target(Series, Statistic):
         return weight
 
 
-class Covariance(Series):
+class Covariance(FileSource):
     method: Literal["newey-west", "block-bootstrap"] = "newey-west"
     lags: Annotated[int, Field(strict=True, ge=0)] | None = None
     block_length: Count | None = None

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from hmjax.jobs.sections import MAX_DRAWS, Count, Number, Positive, Section
-from hmjax.jobs.sources import Covariance, Series, Target
+from hmjax.jobs.sources import Covariance, FileSource, Target
 
 MAX_BATCH_SIZE = 65_536
 MAX_SEARCHES = 20_000
@@ -54,7 +54,7 @@ class Estimate(Section):
     free: dict[str, Free] = {}
     limits: dict[str, Limit] = {}
     covariance: Covariance = Covariance()
-    matrix: Series | None = None
+    matrix: FileSource | None = None
 
 
 class Optimize(Section):
@@ -91,7 +91,7 @@ class Spec(Section):
     options: dict[str, Any] = {}
     parameters: dict[str, Any] = {}
     targets: dict[str, Target] = {}
-    sample: dict[str, Series] = {}
+    sample: dict[str, FileSource] = {}
     estimate: Estimate = Estimate()
     optimize: Optimize = Optimize()
     grid: Grid = Grid()

@@ -12,9 +12,10 @@ from hmjax.data.frames import Frame
 from hmjax.data.micro.resampling import Resampler
 from hmjax.data.micro.statistic import Moment, needed_columns, read_statistic
 from hmjax.data.micro.survey import Survey, read_survey
-from hmjax.data.names import key, listing
-from hmjax.errors import InputError
-from hmjax.jobs.inputs import Inputs, chosen_entries
+from hmjax.data.names import key
+from hmjax.errors import InputError, listing
+from hmjax.jobs.arrays import chosen_entries
+from hmjax.jobs.inputs import Inputs
 from hmjax.jobs.spec import Spec
 from hmjax.model import Series
 from hmjax.model.labels import entry_labels

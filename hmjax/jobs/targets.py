@@ -11,15 +11,8 @@ import pandas as pd
 from hmjax import data
 from hmjax.data.source import STATISTIC_KEYS
 from hmjax.errors import InputError, unknown
-from hmjax.jobs.inputs import (
-    Inputs,
-    as_array,
-    by_label,
-    chosen_entries,
-    label_positions,
-    refuse_file_keys,
-    with_default_column,
-)
+from hmjax.jobs.arrays import as_array, by_label, chosen_entries, label_positions
+from hmjax.jobs.inputs import Inputs, refuse_file_keys, with_default_column
 from hmjax.jobs.sample import SampleMoments, read_sample, statistics_of
 from hmjax.jobs.sources import Target
 from hmjax.jobs.spec import Spec
@@ -148,7 +141,7 @@ def _values(
     if target.file is not None:
         if not axes:
             raise InputError(f"{use} is one number: give it as `value`, or as a `statistic`.")
-        return inputs.read(use, with_default_column(target, name, axes), axes, series.domain)
+        return inputs.read(use, with_default_column(target, name, len(axes)), axes, series.domain)
     if target.sample:
         if (target.series or name) not in observed:
             raise unknown("sample moment", target.series or name, observed, use)
@@ -232,9 +225,10 @@ def _errors_beside(use: str, target: Target, series: Series, inputs: Inputs) -> 
     factor = target.factor and abs(target.factor)
     source = target.model_copy(update={selector: target.std_error, "factor": factor})
     reading = data.read(source, series.axes, Domain(above=0), sparse=True)
-    if reading.blended:
+    if reading.aggregated:
         raise InputError(
             f"{use}: each value combines several of the file's, so its error depends on how theirs "
             'are correlated. Give `std_error` as numbers, or use align = "point" or "nearest".'
         )
-    return inputs.note(f"{use}.std_error", source, replace(reading, notices=()))
+    new = tuple(each for each in reading.notices if f"{use}: {each}" not in inputs.notices)
+    return inputs.note(f"{use}.std_error", source, replace(reading, notices=new))

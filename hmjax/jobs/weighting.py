@@ -3,20 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from hmjax.data.rounding import rounding_errors
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 from hmjax.jobs.inputs import Inputs
-from hmjax.jobs.sources import Series
+from hmjax.jobs.matrices import INEFFICIENCY, read_matrix
 from hmjax.jobs.spec import Spec
+from hmjax.jobs.target_draws import resampled
 from hmjax.jobs.targets import Targets
-from hmjax.model import Axis, Domain, Model
+from hmjax.model import Model
 from hmjax.smm import covariance
-from hmjax.smm.identification import INVOLVED, listing
+from hmjax.smm.identification import INVOLVED
 
-ASYMMETRY = 1e-6
-INEFFICIENCY = 1e-3  # weights so near to the inverse covariance leave the J-test as it is
 TOLERANCE_MEANING = (
     "The scales are tolerances, not sampling errors. The standard errors say how far the estimates "
     "would move if each target were off, independently, by about its scale."
@@ -35,7 +32,7 @@ class Weighting:
     noise_factor: float
 
     @property
-    def miss_covariance(self) -> np.ndarray:
+    def residual_covariance(self) -> np.ndarray:
         """The covariance of model minus data, simulation noise included."""
         return self.noise_factor * self.covariance
 
@@ -81,9 +78,7 @@ def read_weighting(spec: Spec, model: Model, targets: Targets, inputs: Inputs) -
 
     whitener, first = np.diag(np.sqrt(weights) / scales), None
     if settings.matrix is not None:
-        whitener = covariance.root(
-            _read_matrix("estimate.matrix", settings.matrix, targets, inputs)
-        )
+        whitener = covariance.root(read_matrix("estimate.matrix", settings.matrix, targets, inputs))
     elif settings.weighting == "optimal":
         whitener, first = covariance.inverse_root(matrix), whitener
         for combination in covariance.dependencies(matrix):
@@ -107,7 +102,7 @@ def _sampling_covariance(
     """With NaN on the diagonal for a target whose sampling error is not known."""
     settings, table = spec.estimate.covariance, targets.fitted
     if settings.file is not None:
-        return _read_matrix("estimate.covariance", settings, targets, inputs), "a file"
+        return read_matrix("estimate.covariance", settings, targets, inputs), "a file"
     stated = table["std_error"].to_numpy()
     matrix, origins = np.diag(stated**2), []
     surveyed = np.zeros(len(table), bool)
@@ -134,61 +129,3 @@ def _sampling_covariance(
             origins.append(f"the time series (block bootstrap, {settings.draws} draws)")
         matrix[np.ix_(sampled, sampled)] = block
     return matrix, " and ".join(origins)
-
-
-def target_noise(
-    spec: Spec, model: Model, targets: Targets, matrix: np.ndarray, draws: int
-) -> np.ndarray:
-    """Draws of the targets' sampling errors, one a row: resampled if possible, else normal."""
-    noise = covariance.normal_draws(matrix, draws, spec.seed)
-    if spec.estimate.covariance.file is not None:
-        return noise
-    for survey in targets.surveys:
-        places = pd.Index(survey.names).get_indexer(targets.names)
-        noise[:, places >= 0] = survey.resampler.deviations(draws)[:, places[places >= 0]]
-    sampled = targets.fitted["sample"].to_numpy()
-    if sampled.any():
-        observed = targets.fitted["data"].to_numpy()[sampled]
-        noise[:, sampled] = resampled(spec, model, targets, draws) - observed
-    return noise
-
-
-def resampled(spec: Spec, model: Model, targets: Targets, draws: int) -> np.ndarray:
-    """Block-bootstrap draws of the targets that come from the sample."""
-    assert targets.terms is not None
-    length = spec.estimate.covariance.block_length
-    length = length or covariance.default_block_length(len(targets.terms))
-    statistics = targets.statistics(model)
-    return covariance.block_bootstrap(targets.terms, statistics, length, draws, spec.seed)
-
-
-def _read_matrix(use: str, source: Series, targets: Targets, inputs: Inputs) -> np.ndarray:
-    if source.file is None:
-        raise InputError(f"{use} needs a `file`.")
-    names = targets.names
-    matrix = inputs.read(use, source, (Axis("moment", names),) * 2, Domain())
-
-    def refuse(faults: np.ndarray, problem: str) -> None:
-        if faults.any():
-            row, column = np.argwhere(faults)[0]
-            raise InputError(
-                f"{source.file}: the entry for {names[row]}, {names[column]} {problem}."
-            )
-
-    refuse(np.isnan(matrix), "is missing. Label its rows and columns with the moments' names")
-    factor = source.factor or 1.0
-    errors, exact = rounding_errors(matrix / factor)
-    errors *= abs(factor)
-    sizes = np.outer(*[np.sqrt(np.abs(np.diag(matrix)))] * 2)
-    allowed = np.clip(errors + errors.T, ASYMMETRY * sizes, INEFFICIENCY * sizes)
-    refuse(
-        np.abs(matrix - matrix.T) > allowed,
-        "differs from its mirror image. Make the matrix symmetric",
-    )
-    matrix = covariance.without_rounding((matrix + matrix.T) / 2, errors, exact)
-    if not covariance.is_positive_semidefinite(matrix):
-        raise InputError(
-            f"{source.file}: the matrix is not positive semidefinite. "
-            "Check its entries, or save it with more digits."
-        )
-    return matrix

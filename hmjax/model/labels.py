@@ -21,7 +21,7 @@ class Axis:
     labels: tuple[Label, ...]
 
     def __init__(self, name: str, labels: Iterable[Label]) -> None:
-        plain = tuple(each.item() if isinstance(each, np.generic) else each for each in labels)
+        plain = tuple(each.item() if hasattr(each, "item") else each for each in labels)
         if len(set(plain)) != len(plain):
             raise InputError(f"Axis {name!r} repeats a label. Give each entry its own.")
         object.__setattr__(self, "name", name)

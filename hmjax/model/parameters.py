@@ -76,6 +76,10 @@ def _as_leaf(value: Any, shape: tuple[int, ...]) -> Array:
     return jax.device_put(np.full(shape, concrete) if concrete.ndim == 0 else concrete)
 
 
+def options_of(model: Any) -> dict[str, Any]:
+    return {name: getattr(model, name) for name in declarations(model)}
+
+
 class Parameters(eqx.Module):
     """Base of a model's parameters. Declare each field with `parameter`."""
 

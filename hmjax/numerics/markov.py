@@ -67,7 +67,7 @@ def tauchen(size: int, persistence: ArrayLike, volatility: ArrayLike, width: flo
     The states span `width` long-run standard deviations on each side of zero.
     """
     # In units of the innovation, so that the probabilities exist at zero volatility too.
-    states = stationary_deviation(persistence, 1.0) * np.linspace(-width, width, size)
+    states = stationary_deviation(persistence, 1.0) * np.linspace(-width, width, size) * (size > 1)
     borders = (states[1:] + states[:-1]) / 2
     below = ndtr(borders - persistence * states[:, None])
     return Chain(states * volatility, jnp.diff(below, axis=1, prepend=0.0, append=1.0))

@@ -6,7 +6,8 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from hmjax.report.text import label, number, plain, sentences, some
+from hmjax.errors import listing
+from hmjax.report.text import label, number, printable, sentences
 from hmjax.report.views import Column, View, tabulate, view
 from hmjax.runs.stored import Run
 
@@ -21,7 +22,7 @@ def _without_profiles(result: Run, name: str) -> tuple[Run, str]:
     drawn = table["parameter"].isin([each for own in profiles.values() for each in own["entries"]])
     if len(table) <= FEW_PARAMETERS or not drawn.any():
         return result, ""
-    note = f"The report draws {some(profiles)}; all {len(table)} values are in {name}.csv."
+    note = f"The report draws {listing(profiles)}; all {len(table)} values are in {name}.csv."
     return replace(result, tables=result.tables | {name: table[~drawn]}), note
 
 
@@ -42,7 +43,9 @@ def estimates(result: Run, *, meanings: bool) -> View:
 def policy(result: Run) -> View:
     result, note = _without_profiles(result, "policy")
     shown = view(result, "policy", len(result.tables["policy"]))
-    columns = [c for c in shown.columns if any(c.cells) and not c.name.endswith("er_bound")]
+    columns = [
+        c for c in shown.columns if any(c.cells) and c.name not in {"lower_bound", "upper_bound"}
+    ]
     return replace(shown, columns=columns, note=sentences(note, shown.note * bool(columns)))
 
 
@@ -59,7 +62,7 @@ def limits(result: Run) -> View:
 
 def _meanings(result: Run, names: list[str]) -> Column:
     known = result.record["meanings"]
-    return Column("meaning", [plain(known.get(n.partition("[")[0], "")) for n in names], False)
+    return Column("meaning", [printable(known.get(n.partition("[")[0], "")) for n in names], False)
 
 
 def fit_by_series(result: Run) -> View:
@@ -111,7 +114,7 @@ def drivers(result: Run, name: str, title: str, most: int = 3) -> View | None:
 def shapley(result: Run) -> View:
     """Factors down the rows and outcomes across, as a paper prints them."""
     table = result.tables["shapley"]
-    columns = [Column("factor", [plain(each) for each in table["factor"].unique()], False)]
+    columns = [Column("factor", [printable(each) for each in table["factor"].unique()], False)]
     for outcome, own in table.groupby("outcome", sort=False):
         numbers = own.iloc[:, 2:]
         rounding = numbers.abs() < 1e-13 * own["contribution"].abs().max()
@@ -119,11 +122,11 @@ def shapley(result: Run) -> View:
         cells = tabulate(own, 2)[2].cells
         errors = [number(each, 2) for each in own.get("std_error", ())]
         columns.append(
-            Column(plain(outcome), cells, True, [e and f"({e})" for e in errors] or None)
+            Column(printable(outcome), cells, True, [e and f"({e})" for e in errors] or None)
         )
     whole = view(result, "shapley", 0)
     errors_note = "Standard errors are in parentheses." * ("std_error" in table)
-    note = plain(sentences(errors_note, result.record["tables"]["shapley"]["note"]))
+    note = printable(sentences(errors_note, result.record["tables"]["shapley"]["note"]))
     return replace(whole, columns=columns, keys=1, note=note)
 
 
@@ -132,11 +135,11 @@ def paths(result: Run, most: int = 30) -> View:
     table = result.tables["paths"]
     dates = table.iloc[np.unique(np.linspace(0, len(table) - 1, 5).round().astype(int))]
     names = list(table.columns[1:])
-    columns = [Column("series", [plain(name) for name in names[:most]], False)]
+    columns = [Column("series", [printable(name) for name in names[:most]], False)]
     for date, (_, row) in zip(dates.iloc[:, 0], dates[names[:most]].iterrows(), strict=True):
         columns.append(Column(label(date), [number(value) for value in row], True))
     note = f"Shown: {most} of {len(names)} series; all are in paths.csv." * (len(names) > most)
-    return View(f"Paths, by {plain(table.columns[0])}", columns, note=note, source="paths")
+    return View(f"Paths, by {printable(table.columns[0])}", columns, note=note, source="paths")
 
 
 def data_in_brief(result: Run) -> list[str]:
@@ -146,13 +149,13 @@ def data_in_brief(result: Run) -> list[str]:
     targets = [each for each in sources if each["use"].startswith(("targets.", "sample."))]
     lines = [f"{each['use']}: {each['description']}" for each in targets[:MOST_ROWS]]
     if bundled:
-        lines.append(f"Bundled: {some(dict.fromkeys(bundled), 5)}")
+        lines.append(f"Bundled: {listing(dict.fromkeys(bundled), 5)}")
     lines += [f"Parameters: {each['description']}" for each in sources if each["use"] == "--from"]
     sources = [each for each in sources if each["use"] != "--from"]
     if others := [each for each in sources if each not in targets[:MOST_ROWS]]:
         files = dict.fromkeys(PurePath(each["file"]).name for each in others)
         uses = (each["use"].removeprefix("parameters.") for each in others)
-        lines.append(f"{some(uses)}: from {some(files)}")
+        lines.append(f"{listing(uses)}: from {listing(files)}")
     return lines
 
 
@@ -173,7 +176,7 @@ def parameters(result: Run) -> View:
         f"{np.size(value):,} values" if isinstance(value, list) else label(value)
         for value in given.values()
     ]
-    columns = [Column("parameter", [plain(name) for name in given], False)]
+    columns = [Column("parameter", [printable(name) for name in given], False)]
     columns += [Column("value", values, True), _meanings(result, list(given))]
     title = "Parameters held fixed" if searched else "The job's parameters"
     return View(title, columns, note="Profiles are in results.json, under job.parameters.")

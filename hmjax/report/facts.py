@@ -1,8 +1,10 @@
 """What a record says about a run, as named lines of text."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from hmjax.report.text import counted, label, number, some, words
+from hmjax.errors import listing
+from hmjax.report.text import counted, label, number, words
 from hmjax.runs.stored import Run
 
 Record = dict[str, Any]
@@ -26,6 +28,10 @@ FLAGS = {  # the diagnostics that take no line of their own when they find nothi
     "Constant moments": "constant",
 }
 MOST_HEADLINES = 24
+
+
+def _listed(items: Iterable[str], most: int = 8, separator: str = ", ") -> str:
+    return listing(items, most, separator) or "none"
 
 
 def status(record: Record) -> str:
@@ -54,7 +60,10 @@ def search(record: Record) -> Facts:
         title = f"{'Greatest' if best['sense'] == 'maximize' else 'Least'} {best['series']}"
         facts[title] = f"{number(best['objective'], 8)}{error}, against {baseline} at the baseline"
         facts["Step left"] = f"{number(best['step_left'], 2)} of the parameters' ranges"
-        facts["Binding limits"], facts["On a bound"] = some(best["binding"]), some(best["at_bound"])
+        facts["Binding limits"], facts["On a bound"] = (
+            _listed(best["binding"]),
+            _listed(best["at_bound"]),
+        )
     if found := record.get("search"):
         optimizer = OPTIMIZERS.get(found["optimizer"], found["optimizer"])
         steps = f"{counted(found['steps'], 'step')}, " if "steps" in found else ""
@@ -74,7 +83,7 @@ def search(record: Record) -> Facts:
         facts["Points by status"] = "; ".join(f"{k}: {n:,}" for k, n in grid["statuses"].items())
     for name, values in (("Best point", (grid or {}).get("best")), ("At", record.get("free"))):
         if values:
-            facts[name] = some((f"{k}={v:.6g}" for k, v in values.items()), 20)
+            facts[name] = _listed((f"{k}={v:.6g}" for k, v in values.items()), 20)
     if study := record.get("monte_carlo"):
         facts["Replications"] = _searches(study, "replications")
         facts["J-test at 5%"] = "none: the job's loss is not chi-squared"
@@ -97,14 +106,14 @@ def diagnostics(record: Record) -> Facts:
         "Projected gradient": gradient,
         "Condition number": f"{condition} (rank {found['rank']}, "
         f"{counted(len(free), 'free parameter')})",
-        "On a bound": some(found["at_bound"], 20),
-        "Binding limits": some(found.get("binding_limits", ()), 20),
+        "On a bound": _listed(found["at_bound"], 20),
+        "Binding limits": _listed(found.get("binding_limits", ()), 20),
         "Unidentified": " ".join(found["unidentified_directions"]) or "none",
         "Weakly identified": " ".join(found["weak_directions"]) or "none",
-        "Redundant moments": some(
-            (some(group, 6, " ~ ") for group in found["redundant_moments"]), 6, "; "
+        "Redundant moments": _listed(
+            (listing(group, 6) for group in found["redundant_moments"]), 6, "; "
         ),
-        "Constant moments": some(found["constant_moments"]),
+        "Constant moments": _listed(found["constant_moments"]),
     }
     if clear := [name for name in FLAGS if facts[name] == "none"]:
         facts = {name: text for name, text in facts.items() if name not in clear}
@@ -137,7 +146,7 @@ def headlines(result: Run) -> Facts:
             entries = [f"{'/'.join(at)}={each}" for at, each in zip(places, entries, strict=True)]
         unit = f" ({about['unit']})" if about["unit"] else ""
         title = about["title"] if about["title"] not in facts else name
-        facts[title] = some(entries, MOST_HEADLINES) + unit
+        facts[title] = _listed(entries, MOST_HEADLINES) + unit
     return facts
 
 
@@ -155,7 +164,7 @@ def provenance(record: Record) -> Facts:
     return {
         "Command": words(record["command"]),
         "Model": record["model"],
-        "Options": some((f"{name} = {label(value)}" for name, value in options.items()), 40),
+        "Options": _listed((f"{name} = {label(value)}" for name, value in options.items()), 40),
         "Seed": str(record["seed"]),
         "Time": timing(record),
         "Versions": ", ".join(f"{name} {each}" for name, each in record["versions"].items()),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from hmjax.report import digests, facts
-from hmjax.report.text import plain, words
+from hmjax.report.text import printable, words
 from hmjax.report.views import View, view
 from hmjax.runs.stored import Run
 
@@ -23,8 +23,8 @@ class Section:
     alert: bool = False
 
     def __post_init__(self) -> None:
-        self.facts = {plain(name): plain(text) for name, text in self.facts.items()}
-        self.points = [plain(point) for point in self.points]
+        self.facts = {printable(name): printable(text) for name, text in self.facts.items()}
+        self.points = [printable(point) for point in self.points]
 
     @property
     def empty(self) -> bool:
@@ -34,7 +34,7 @@ class Section:
 def heading(result: Run) -> tuple[str, str]:
     record = result.record
     about = f"{record['model']}, {words(record['command'])}: {facts.status(record)}"
-    return plain(record["title"]), plain(about)
+    return printable(record["title"]), printable(about)
 
 
 def outline(result: Run, *, brief: bool) -> list[Section]:

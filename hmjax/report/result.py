@@ -42,8 +42,6 @@ def write_run(result: Result, folder: Path) -> None:
         from hmjax.report.page import write_report
 
         write_report(result, folder)
-    except OSError:
-        raise
     except Exception as error:  # whatever went wrong in drawing, the numbers must not be lost
         failure = (
             f"The report could not be drawn ({type(error).__name__}: {error}). The tables and "

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from hmjax.report import facts
 from hmjax.report.outline import Section, heading, outline
-from hmjax.report.text import plain
+from hmjax.report.text import printable
 from hmjax.report.views import WIDEST_TEXT, Column, View
 from hmjax.runs.stored import Run
 
@@ -44,10 +44,10 @@ def summary(result: Run, *, styled: bool = False) -> str:
     for section in outline(result, brief=True):
         if not section.empty:
             _print_section(console, section)
-    console.print(f"\nTime: {plain(facts.timing(result.record))}")
+    console.print(f"\nTime: {printable(facts.timing(result.record))}")
     if result.folder:
-        console.print(f"Folder: {plain(result.folder)}", soft_wrap=True)
-        console.print(f"Report: {plain(result.folder / 'report.html')}", soft_wrap=True)
+        console.print(f"Folder: {printable(result.folder)}", soft_wrap=True)
+        console.print(f"Report: {printable(result.folder / 'report.html')}", soft_wrap=True)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ MOST_DIGITS = 12
 CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
-def plain(text: Any) -> str:
+def printable(text: Any) -> str:
     """One line of printable text."""
     return CONTROLS.sub(" ", str(text))
 
@@ -45,7 +44,7 @@ def label(value: Any) -> str:
         return "yes" if value else "no"
     if pd.isna(value):
         return ""
-    return f"{value:.{MOST_DIGITS}g}" if isinstance(value, float) else plain(value)
+    return f"{value:.{MOST_DIGITS}g}" if isinstance(value, float) else printable(value)
 
 
 def words(name: str) -> str:
@@ -54,13 +53,6 @@ def words(name: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def some(items: Iterable[str], most: int = 8, separator: str = ", ") -> str:
-    """The first items, and how many more there are."""
-    items = list(items)
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return separator.join(items[:most]) + more or "none"
 
 
 def sentences(*parts: str) -> str:

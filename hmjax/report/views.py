@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_float_dtype, is_numeric_dtype
 
-from hmjax.report.text import DIGITS, digits_to_resolve, label, number, plain, sentences
+from hmjax.report.text import DIGITS, digits_to_resolve, label, number, printable, sentences
 from hmjax.runs.stored import Run
 
 WIDEST_TEXT = 40  # longer cells wrap
@@ -79,7 +79,7 @@ def tabulate(table: pd.DataFrame, keys: int = 1) -> list[Column]:
             shown = DIGITS + 2 * (name == "loss" and "miss" not in table)
             cells = [number(value, shown) for value in values.astype(float).tolist()]
         numeric = is_numeric_dtype(values) and not is_bool_dtype(values)
-        columns.append(Column(plain(name), cells, numeric))
+        columns.append(Column(printable(name), cells, numeric))
     return columns
 
 
@@ -96,7 +96,7 @@ def view(
     Counterfactuals carry their standard errors, or else their `intervals`, in each cell.
     """
     table, about = result.tables[name], result.record["tables"][name]
-    title = plain(about["title"])
+    title = printable(about["title"])
     keys, order = _keys(result, name), "first"
     if name == "scalars":
         table = table.T.set_axis(["value"], axis=1).rename_axis("series").reset_index()
@@ -120,7 +120,7 @@ def view(
         "Standard errors are in parentheses." if banded and not intervals else "",
         about["note"],
     )
-    return View(title, shown, keys, plain(note), name)
+    return View(title, shown, keys, printable(note), name)
 
 
 def _keys(result: Run, name: str) -> int:
@@ -150,4 +150,4 @@ def _with_band(table: pd.DataFrame, outcome: str, intervals: bool) -> Column:
             bands.append(f"[{number(lower, digits)}, {number(upper, digits)}]")
         else:
             bands.append(f"({number(error, 2)})")
-    return Column(plain(outcome), cells, True, bands)
+    return Column(printable(outcome), cells, True, bands)

@@ -12,7 +12,7 @@ from jax._src import compilation_cache
 from jax._src.lru_cache import LRUCache
 from platformdirs import user_cache_path
 
-from hmjax.errors import InputError
+from hmjax.runs.environment import number_setting
 
 MEGABYTES = 2_000
 # A folder that the user names may hold their own work, so only files with a hash in their name go.
@@ -41,7 +41,7 @@ def own_folder() -> Path:
 
 def enable() -> None:
     """Keep every compiled program, in JAX's cache folder if one is set and otherwise in ours."""
-    limit = _limit()
+    limit = 1e6 * number_setting("HMJAX_CACHE_MEGABYTES", MEGABYTES)
     named = jax.config.values["jax_compilation_cache_dir"]
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     if "://" in str(named):
@@ -58,13 +58,6 @@ def enable() -> None:
     compilation_cache.reset_cache()
     warnings.filterwarnings("ignore", "Error reading persistent compilation cache entry")
     atexit.register(_trim_if_changed, folder, changed, limit)
-
-
-def _limit() -> float:
-    given = os.environ.get("HMJAX_CACHE_MEGABYTES", str(MEGABYTES))
-    if not re.fullmatch(r"\d+(\.\d+)?", given):
-        raise InputError(f"HMJAX_CACHE_MEGABYTES is {given!r}. Give a number, such as 500.")
-    return float(given) * 1e6
 
 
 def _trim_if_changed(folder: Path, changed: int, limit: float) -> None:

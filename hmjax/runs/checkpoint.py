@@ -1,7 +1,6 @@
 """Checkpoints: named arrays and a JSON header in one .npz file. Loading one runs no code."""
 
 import json
-import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -12,14 +11,13 @@ import numpy as np
 
 from hmjax.errors import InputError
 from hmjax.files import atomic, writing
+from hmjax.runs.migrations import REVISED, from_format_1
 from hmjax.runs.record import require_known_format
 from hmjax.smm.monitor import State
 
 CHECKPOINT_FORMAT = 2
 HEADER = "header"
 CHANGES_LISTED = 5
-# Bundled files, by the start of their hash, that a release revised without changing any estimate.
-REVISED = {"parameters.participation": "9e2864fad5b8c829"}
 
 
 class Identity(NamedTuple):
@@ -49,7 +47,7 @@ class Checkpoint:
         require_known_format(header, self.path, CHECKPOINT_FORMAT)
         self._refuse_changes(saved)
         if header["format_version"] == 1:
-            self._loaded = _from_format_1(self._loaded)
+            self._loaded = from_format_1(self._loaded)
 
     def _damaged(self) -> InputError:
         return InputError(
@@ -100,25 +98,3 @@ class Checkpoint:
         intact = "The last checkpoint is intact: add --resume." if self.path.exists() else ""
         with writing(self.path, intact), atomic(self.path) as file:
             np.savez(file, **arrays)
-
-
-def _from_format_1(old: State) -> State:
-    """Sweeps keep their results. A search goes on from its best point, with its history."""
-    renamed = {
-        "['done']": "done",
-        "['results'][0]": "loss",
-        "['results'][1]": "status",
-        "['search'].found.values": "values",
-        "['history']": "natural history",
-    }
-    new = {}
-    for key, array in old.items():
-        stage, name = re.split(r"(?=\[)", key, maxsplit=1)
-        if name in renamed:
-            new[f"{stage}: {renamed[name]}"] = array
-        elif name == "['members']":
-            ended = np.flatnonzero(old[f"{stage}['results'].outcome"])
-            points = dict(zip(ended, old[f"{stage}['results'].values"][ended], strict=True))
-            points |= zip(array, old[f"{stage}['pool'].found.values"], strict=True)
-            new |= {f"{stage}: {member}/values": values for member, values in points.items()}
-    return new

@@ -9,8 +9,9 @@ from jax._src.clusters import SlurmCluster
 from jax._src.lib import _jax
 
 from hmjax.errors import InputError
+from hmjax.runs.environment import number_setting
 from hmjax.runs.gpus import shared_gpus, take_gpus
-from hmjax.runs.peers import Peers, answer_roll, call_roll, is_loopback
+from hmjax.runs.peers import Peers, accept_peers, connect_to_leader, is_loopback
 from hmjax.version import __version__
 
 CONNECT_SECONDS = 300
@@ -45,7 +46,8 @@ def join(
     }
     if rank == 0:
         address = listening_address(*address, stated=stated)
-    peers = (answer_roll if rank else call_roll)(address, own, _patience())
+    timeout = number_setting("HMJAX_CONNECT_SECONDS", CONNECT_SECONDS)
+    peers = (connect_to_leader if rank else accept_peers)(address, own, max(round(timeout), 1))
     views = [(f"{each['host']} ({each['address']})", each["gpus"]) for each in peers.members]
     _start_jax(peers, coordinator, address, take_gpus(views, rank))
     peers.watch()
@@ -101,10 +103,3 @@ def _split(address: str) -> tuple[str, int]:
     if not (host and port.isdecimal() and 0 < int(port) < 2**16):
         raise InputError(f"The coordinator {address} needs a port: write HOST:PORT.")
     return host.strip("[]"), int(port)
-
-
-def _patience() -> int:
-    given = os.environ.get("HMJAX_CONNECT_SECONDS", str(CONNECT_SECONDS))
-    if not (given.isdecimal() and int(given)):
-        raise InputError(f"HMJAX_CONNECT_SECONDS is {given!r}. Give whole seconds, such as 600.")
-    return int(given)

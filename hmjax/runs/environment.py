@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jaxlib
 
+from hmjax.errors import InputError
 from hmjax.runs.cores import limit_blas_threads, reserve_threads
 
 # These models are loops of many small operations. On a CPU, a loop runs faster as one kernel than
@@ -37,6 +38,13 @@ def with_our_flags(given: str, jaxlib_version: str) -> str:
     version = tuple(map(int, re.findall(r"\d+", jaxlib_version)[:3]))
     ours = [OLDER_GENERATOR] * (version <= LAST_WITH_OLDER_GENERATOR) + [WHOLE_LOOPS]
     return " ".join([flags, *(f for f in ours if f.partition("=")[0] not in flags)]).strip()
+
+
+def number_setting(variable: str, default: float) -> float:
+    given = os.environ.get(variable, str(default))
+    if not re.fullmatch(r"\d+(\.\d+)?", given):
+        raise InputError(f"{variable} is {given!r}. Give a number, such as {default:g}.")
+    return float(given)
 
 
 def requested_devices() -> int:

@@ -21,6 +21,7 @@ from hmjax.errors import InputError, SolveError
 RETRY_SECONDS = 0.2
 GREETING_SECONDS = 5  # whatever else connects to the port cannot hold up the roll call for longer
 LONGEST_MESSAGE = 1 << 22
+PEER_STOPPED = "Another process of this run stopped: see its message."
 GOODBYE = "goodbye"
 
 Member = dict[str, Any]  # what a process says of itself; the roll call adds its "address"
@@ -69,7 +70,7 @@ class Peers:
         if GOODBYE in votes:
             for line in self._lines.values():
                 line.inbox.put(GOODBYE)  # so that a later vote does not wait for ever
-            raise InputError("Another process of this run stopped: see its message.")
+            raise InputError(PEER_STOPPED)
         flag = any([flag, *votes])
         for line in () if self.rank else self._lines.values():
             line.send(flag)
@@ -86,7 +87,7 @@ def _listen(rank: int, line: _Line) -> None:
     os._exit(SolveError.exit_status)  # the main thread may be waiting for it inside XLA
 
 
-def call_roll(address: tuple[str, int], own: Member, seconds: float) -> Peers:
+def accept_peers(address: tuple[str, int], own: Member, seconds: float) -> Peers:
     """As process 0, wait for the others. Each is sent the list of members, or why there is none."""
     deadline, count = time.monotonic() + seconds, own["processes"]
     members, lines, problem = {0: own | {"address": address[0]}}, [], ""
@@ -106,14 +107,14 @@ def call_roll(address: tuple[str, int], own: Member, seconds: float) -> Peers:
                 continue
             lines.append((member["rank"], line))
             problem = _conflict(member, members)
-            members[member["rank"]] = member | {"address": _plain(origin[0])}
+            members[member["rank"]] = member | {"address": _unmapped_ipv4(origin[0])}
     if problem:
         for _, line in lines:
             line.send(problem)
             line.close()
         raise _not_joined(problem)
     # A process beside this one may have come by loopback, where other hosts could not reach it.
-    ends = [_plain(line.connection.getsockname()[0]) for _, line in lines]
+    ends = [_unmapped_ipv4(line.connection.getsockname()[0]) for _, line in lines]
     for rank, member in members.items():
         if rank == 0 or is_loopback(member["address"]):
             member["address"] = min(ends, key=is_loopback)
@@ -123,7 +124,7 @@ def call_roll(address: tuple[str, int], own: Member, seconds: float) -> Peers:
     return Peers(0, roster, dict(lines))
 
 
-def answer_roll(address: tuple[str, int], own: Member, seconds: float) -> Peers:
+def connect_to_leader(address: tuple[str, int], own: Member, seconds: float) -> Peers:
     deadline, place = time.monotonic() + seconds, ":".join(map(str, address))
     while True:
         try:
@@ -174,7 +175,7 @@ def _not_joined(problem: str) -> InputError:
     )
 
 
-def _plain(address: str) -> str:
+def _unmapped_ipv4(address: str) -> str:
     """An IPv4 address as itself, though it came through an IPv6 socket."""
     return address.removeprefix("::ffff:")
 

@@ -9,16 +9,17 @@ from hmjax.errors import InputError
 
 FORMAT_VERSION = 1
 RECORD_FILE = "results.json"
+PAPER = "Paper"  # in data.csv, the kind of target that is a paper's own result
 
 
-def strict(value: Any) -> Any:
+def json_safe(value: Any) -> Any:
     """Built-in types only, with None for every number that is not finite."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): strict(each) for key, each in value.items()}
+        return {str(key): json_safe(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [strict(each) for each in value]
+        return [json_safe(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -32,8 +33,13 @@ def require_known_format(header: Any, path: Path, latest: int = FORMAT_VERSION) 
         )
 
 
+def record_path(run: Path) -> Path:
+    """A run may be named by its folder or by its record."""
+    return run if run.name == RECORD_FILE else run / RECORD_FILE
+
+
 def read_record(folder: Path) -> dict[str, Any]:
-    path = folder if folder.name == RECORD_FILE else folder / RECORD_FILE
+    path = record_path(folder)
     try:
         record = json.loads(path.read_bytes())
     except OSError as error:

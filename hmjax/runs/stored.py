@@ -9,7 +9,7 @@ import pandas as pd
 
 from hmjax.errors import InputError
 from hmjax.runs import csv_files
-from hmjax.runs.record import RECORD_FILE, read_record, strict
+from hmjax.runs.record import RECORD_FILE, json_safe, read_record, record_path
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,7 +22,7 @@ class Run:
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        record = read_record(folder)
+        record, folder = read_record(folder), record_path(folder).parent
         tables = {}
         for name, about in record.get("tables", {}).items():
             path = folder / f"{Path(name).name}.csv"
@@ -43,5 +43,5 @@ class Run:
         """Last of all, since it lists the folder's files."""
         files = sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
         self.record["files"] = [*(path.as_posix() for path in files), RECORD_FILE]
-        text = json.dumps(strict(self.record), indent=1, allow_nan=False)
+        text = json.dumps(json_safe(self.record), indent=1, allow_nan=False)
         (folder / RECORD_FILE).write_text(text + "\n", "utf-8")

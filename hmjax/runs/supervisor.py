@@ -1,7 +1,6 @@
 """Watches a running job: shows progress, saves checkpoints, and stops on a signal or time limit."""
 
 import contextlib
-import os
 import signal
 import threading
 import time
@@ -14,6 +13,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from hmjax.errors import SolveError
 from hmjax.runs import devices
 from hmjax.runs.checkpoint import Checkpoint
+from hmjax.runs.environment import number_setting
 from hmjax.smm.monitor import Monitor, State
 
 SAVE_SECONDS = 5.0
@@ -28,7 +28,7 @@ class Supervisor(Monitor):
     def __init__(self, checkpoint: Checkpoint | None, time_limit: float | None, show: bool) -> None:
         self._checkpoint = checkpoint
         self._deadline = time.monotonic() + (float("inf") if time_limit is None else time_limit)
-        self._save_seconds = float(os.environ.get("HMJAX_CHECKPOINT_SECONDS", SAVE_SECONDS))
+        self._save_seconds = number_setting("HMJAX_CHECKPOINT_SECONDS", SAVE_SECONDS)
         self._saved = time.monotonic()
         self._logged = -LOG_SECONDS
         self._signal: str | None = None
@@ -106,7 +106,8 @@ class Supervisor(Monitor):
             if stop or now - self._saved >= self._save_seconds:
                 self.save()
         if stop:
-            cause = f"on {self._signal}" if self._signal else "at the time limit"
+            cause = "at the time limit" if now >= self._deadline else "with another process"
+            cause = f"on {self._signal}" if self._signal else cause
             remedy = "Nothing was saved, since the run has no folder."
             if self._checkpoint:
                 folder = self._checkpoint.path.parent

@@ -9,11 +9,13 @@ import numpy as np
 from jax import Array
 
 from hmjax.smm import optimizers
-from hmjax.smm.review import ROUGH_GAIN, settle
-from hmjax.smm.search_state import Search, Setup
+from hmjax.smm.convergence import ROUGH_GAIN
+from hmjax.smm.search_state import Search
+from hmjax.smm.setup import Setup
+from hmjax.smm.slopes import settle
 from hmjax.smm.structure import pack, unpack
 from hmjax.smm.tasks import Task
-from hmjax.smm.trust_region import blocked
+from hmjax.smm.trust_region import active_bounds
 
 
 @functools.cache
@@ -36,7 +38,7 @@ def descend(search: Search, setup: Setup) -> Task[None]:
     first, update = _optimizer(setup.settings.optimizer, setup.settings.learning_rate)
     count, widths = len(search.point), search.widths(setup)
     if not len(search.descent):  # its units stay those of the start
-        reach = np.where(np.isfinite(search.reach), search.reach / search.unit, widths)
+        reach = np.where(np.isfinite(search.unit_steps), search.unit_steps / search.unit, widths)
         search.descent = np.concatenate([first(search.point), reach, widths])
     vector, reach, widths = np.split(search.descent, [-2 * count, -count])
 
@@ -59,13 +61,13 @@ def descend(search: Search, setup: Setup) -> Task[None]:
     arrived = False
     if accepted:
         search.point, search.here, search.loss = point, trial, loss
-        pinned = blocked(point, gradient, search.lower, search.upper)
-        pull = np.max(np.abs(gradient) * reach * ~pinned) / 2
-        search.optimality = pull / (np.sqrt(loss) + 1e-300)
+        pinned = active_bounds(point, gradient, search.lower, search.upper)
+        loss_gradient = np.max(np.abs(gradient) * reach * ~pinned) / 2
+        search.optimality = loss_gradient / (np.sqrt(loss) + 1e-300)
         least = np.linalg.norm(search.rounding(setup))
         least = max(least, 0.1 * np.sqrt(ROUGH_GAIN) * search.unit * setup.simulated)
-        arrived = search.optimality <= setup.settings.tolerance or pull <= least
+        arrived = search.optimality <= setup.settings.tolerance or loss_gradient <= least
     if arrived or stalled:
         (whole,) = yield [search.probe(search.point)]
-        search.descent, search.caution = None, 0.0
+        search.descent, search.barrier_weight = None, 0.0
         settle(search, setup, whole)

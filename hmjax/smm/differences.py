@@ -11,7 +11,7 @@ FINE = 2e-3  # of a standard error: the step for values that are smooth
 RETREATS = 4  # times that a step is shortened where the model has no solution
 
 
-class Site(NamedTuple):
+class Neighborhood(NamedTuple):
     """A point, with the scale on which its surroundings matter."""
 
     centre: Evaluation
@@ -28,14 +28,14 @@ class Site(NamedTuple):
     def probe(self, point: np.ndarray, *, slopes: bool = False) -> Probe:
         return Probe(point, self.centre.guess, self.seed, slopes)
 
-    def scaled(self, factor: float) -> "Site":
+    def scaled(self, factor: float) -> "Neighborhood":
         return self._replace(frame=self.frame * factor, floor=self.floor * factor)
 
 
 class Stencil(NamedTuple):
     """For each column of a frame, evaluations ahead and behind. The centre stands in for others."""
 
-    site: Site
+    site: Neighborhood
     ahead: list[Evaluation]
     behind: list[Evaluation]
 
@@ -67,12 +67,14 @@ def inverse_of_moves(moves: np.ndarray) -> np.ndarray:
     return np.linalg.pinv(moves / spans[:, None], 1e-13) / spans
 
 
-def stencil(site: Site, *, central: bool = True, slopes: bool = False) -> Task[Stencil]:
+def stencil(site: Neighborhood, *, central: bool = True, slopes: bool = False) -> Task[Stencil]:
     pairs = yield from together([_pair(site, move, central, slopes) for move in site.frame.T])
     return Stencil(site, [pair[0] for pair in pairs], [pair[1] for pair in pairs])
 
 
-def _pair(site: Site, move: np.ndarray, central: bool, slopes: bool) -> Task[list[Evaluation]]:
+def _pair(
+    site: Neighborhood, move: np.ndarray, central: bool, slopes: bool
+) -> Task[list[Evaluation]]:
     centre = site.centre
     for retreat in range(RETREATS):
         points = [site.at(sign * move / 4**retreat) for sign in (1, -1)]
@@ -87,7 +89,7 @@ def _pair(site: Site, move: np.ndarray, central: bool, slopes: bool) -> Task[lis
 
 
 def curvature_at(
-    site: Site, weights: np.ndarray, from_values: np.ndarray, *, central: bool = False
+    site: Neighborhood, weights: np.ndarray, from_values: np.ndarray, *, central: bool = False
 ) -> Task[np.ndarray]:
     """Second derivatives of `weights @ values`: from autodiff's slopes, or else `from_values`."""
     found = yield from stencil(site, central=central or bool(from_values.any()), slopes=True)

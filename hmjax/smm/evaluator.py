@@ -98,19 +98,19 @@ class Evaluator:
         elif status == 0 and not np.isfinite(moments).all():
             status = objective.MOMENT_UNDEFINED
         values, penalty = request.entries[self._free], self.problem.penalty
-        moments, bends = (
+        moments, penalty_slopes = (
             np.append(moments, penalty @ values),
             penalty * self.problem.box.stretch(values),
         )
         slopes = np.zeros((count + len(margins), len(values)))
         if status == 0 and self.autodiff and probe.slopes and not callable(probe.slopes):
             slopes = self.solver.slopes(solved, self._rows)
-        jacobian = np.vstack([slopes[:count], bends])
+        jacobian = np.vstack([slopes[:count], penalty_slopes])
         if status == 0 and self.autodiff and callable(probe.slopes):
             sums = probe.slopes(moments)
             weights = np.zeros((len(sums), len(self.solver.tracked)))
             np.add.at(weights.T, self._rows[:count], sums.T[:count])
-            jacobian = self.solver.slopes(solved, weights) + sums[:, count:] @ bends
+            jacobian = self.solver.slopes(solved, weights) + sums[:, count:] @ penalty_slopes
         return Evaluation(
             probe.point, status, moments, jacobian, solved.guess, solved.outputs, margins,
             slopes[count:],
@@ -123,7 +123,7 @@ class Evaluator:
         """Why an evaluation failed, naming the equation, the moment or the parameter."""
         if evaluation.status == objective.MOMENT_UNDEFINED:
             moment = moments[int(np.argmin(np.isfinite(evaluation.values)))]
-            return f"The model gives no finite {moment}. Try other values, or drop that target."
+            return undefined_moment(moment)
         if evaluation.status == objective.DERIVATIVE_UNDEFINED:
             row, column = np.argwhere(~np.isfinite(evaluation.jacobian))[0]
             return undefined_derivative(moments[row], self.problem.free[column])
@@ -131,6 +131,10 @@ class Evaluator:
         if evaluation.status > 0:
             return solution.failure() or ""
         return f"{objective.status_names(solution)[evaluation.status]}."
+
+
+def undefined_moment(moment: str) -> str:
+    return f"The model gives no finite {moment}. Try other values, or drop that target."
 
 
 def undefined_derivative(result: str, parameter: str) -> str:

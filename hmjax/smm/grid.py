@@ -33,23 +33,21 @@ class Sweeper:
         """It is compiled for sweeps of `count` rows, and serves any other number."""
         self.problem, self.batch_size = problem, batch.size_for(count, batch_size)
         self.solve: Callable[[np.ndarray], dict[str, np.ndarray]] = self._untraced
-        if structure.obstacle:
+        if structure.untraceable_because:
             self._evaluate = Evaluator(problem, solver_for(problem, structure, Monitor(), ()))
         else:
             self.solve = batch.Runner(_solved, problem, self.batch_size)
 
     def _untraced(self, values: np.ndarray) -> dict[str, np.ndarray]:
         found = self._evaluate([Probe(point) for point in self.problem.box.coordinates(values)])
-        problem, status = self.problem, np.array([each.status for each in found], np.int32)
-        ends = np.cumsum([len(problem.targets), len(problem.limits.labels)])
-        moments, limited, bends = np.split(np.array([each.values for each in found]), ends, axis=1)
-        held = np.all((limited >= problem.limits.lower) & (limited <= problem.limits.upper), axis=1)
-        status = np.where(held | (status != 0), status, objective.LIMIT_BROKEN).astype(np.int32)
-        loss = np.sum(((moments - problem.targets) @ problem.whitener.T) ** 2, 1) + np.sum(
-            bends**2, 1
-        )
+        rows = [
+            objective.judge(self.problem, row, self._evaluate.solution(each), np)
+            for row, each in zip(values, found, strict=True)
+        ]
+        status = np.array([e.status or row.status for e, row in zip(found, rows, strict=True)])
+        loss = np.where(status, np.inf, [row.loss for row in rows])
         outputs = np.array([each.outputs for each in found])
-        return {"loss": np.where(status, np.inf, loss), "status": status, "outputs": outputs}
+        return {"loss": loss, "status": status.astype(np.int32), "outputs": outputs}
 
     def losses(self, values: np.ndarray, monitor: Monitor, stage: str = "grid") -> Points:
         def part(rows: np.ndarray) -> dict[str, np.ndarray]:

@@ -7,16 +7,14 @@ from itertools import compress
 
 import numpy as np
 
+from hmjax.errors import listing
+
 UNIDENTIFIED = 1e-7  # singular values, beside the largest, with columns of unit length
 WEAK = 1e-3
 NO_EFFECT = 1e-10
 INVOLVED = 1e-4  # a parameter's share in an unidentified direction
 PROMINENT = 0.25  # and in a weak one, beside the largest share
 PARALLEL = 1e-12
-
-
-def listing(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def _balanced(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

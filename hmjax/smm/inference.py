@@ -92,10 +92,10 @@ class Linearization:
         None if the loss does not curve upwards in every identified direction.
         """
         root = np.linalg.qr(self.interior.pseudo_inverse.T)[1].T
-        bends, axes = np.linalg.eigh(np.eye(root.shape[1]) + root.T @ curvature @ root)
-        if not np.all(bends > 0):
+        eigenvalues, axes = np.linalg.eigh(np.eye(root.shape[1]) + root.T @ curvature @ root)
+        if not np.all(eigenvalues > 0):
             return None
-        return np.eye(len(root)) - root @ (axes / bends) @ axes.T @ root.T @ curvature
+        return np.eye(len(root)) - root @ (axes / eigenvalues) @ axes.T @ root.T @ curvature
 
     def robust_covariance(
         self, usual: np.ndarray, curvature: np.ndarray, gradient_noise: np.ndarray
@@ -107,11 +107,13 @@ class Linearization:
         inverse = self.interior.pseudo_inverse @ self.interior.pseudo_inverse.T
         return correction @ (usual + inverse @ gradient_noise @ inverse) @ correction.T
 
-    def j_statistic(self, misses: np.ndarray) -> float:
+    def j_statistic(self, moment_errors: np.ndarray) -> float:
         """The least loss nearby under efficient weights, which count simulation noise too."""
         whitened = self.whitener @ self.moment_covariance @ self.whitener.T
         efficient = dataclasses.replace(self, whitener=inverse_root(whitened) @ self.whitener)
-        left = efficient.whitener @ (misses - self.jacobian @ efficient.response @ misses)
+        left = efficient.whitener @ (
+            moment_errors - self.jacobian @ efficient.response @ moment_errors
+        )
         return float(left @ left)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from hmjax.smm import batch, tasks
 from hmjax.smm.evaluator import Evaluator
 from hmjax.smm.monitor import Monitor, State
-from hmjax.smm.search_state import Outcome, Search, Setup
+from hmjax.smm.search_state import Search
+from hmjax.smm.setup import Outcome, Setup
 
 Step = Callable[[Search, Setup], tasks.Task[None]]
 

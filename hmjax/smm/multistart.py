@@ -6,10 +6,11 @@ import numpy as np
 
 from hmjax.smm.minimize import Searches
 from hmjax.smm.problem import Box
-from hmjax.smm.search_state import Outcome
+from hmjax.smm.setup import Outcome
 
 SAME_LOSS = 1e-6
 SAME_POINT = 1e-3  # as a share of each width
+SAME_ROUGH_POINT = 0.1
 
 
 def sobol(box: Box, count: int, seed: int) -> np.ndarray:
@@ -25,7 +26,7 @@ def distinct_optima(found: Searches, whitener: np.ndarray, unit: float) -> np.nd
     """For each search, the rank by loss of the optimum that it reached, from 1; 0 for none.
 
     Searches of rough moments end apart. They count as one if the slopes put them within two
-    standard errors of each other.
+    standard errors of each other, and they are near: at a best policy, every slope is 0.
     """
     ranks = np.zeros(len(found.loss), int)
     leaders: list[int] = []
@@ -37,6 +38,7 @@ def distinct_optima(found: Searches, whitener: np.ndarray, unit: float) -> np.nd
         near &= np.isclose(found.loss[leaders], found.loss[member], SAME_LOSS, SAME_LOSS * unit**2)
         if found.rough[member]:
             near = np.linalg.norm(apart @ (whitener @ found.slopes[member]).T, axis=1) <= 2 * unit
+            near &= np.all(np.abs(apart) <= SAME_ROUGH_POINT * found.widths[member], axis=1)
         same = np.flatnonzero(near)
         if not same.size:
             leaders.append(member)

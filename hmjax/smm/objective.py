@@ -53,16 +53,17 @@ def evaluate(problem: Problem, values: Array) -> Loss:
     return judge(problem, values, solve(problem.model, problem.parameters_at(values)))
 
 
-def judge(problem: Problem, values: Array, solution: Solution) -> Loss:
-    moments = problem.moments(solution)
-    loss = jnp.sum(problem.residuals(moments) ** 2) + jnp.sum((problem.penalty @ values) ** 2)
-    limits, limited = problem.limits, problem.limits.picks(solution)
-    held = jnp.all((limited >= limits.lower) & (limited <= limits.upper))
-    status = jnp.select(
-        [~jnp.all(problem.domain.contains(values)), ~solution.ok, ~jnp.isfinite(loss), ~held],
-        [OUTSIDE_DOMAIN, solution.status, MOMENT_UNDEFINED, LIMIT_BROKEN],
-    ).astype(jnp.int32)
-    return Loss(jnp.where(status == 0, loss, jnp.inf), status, moments)
+def judge(problem: Problem, values: Any, solution: Solution, xp: Any = jnp) -> Loss:
+    moments = problem.moments(solution, xp)
+    loss = xp.sum(problem.residuals(moments) ** 2) + xp.sum((problem.penalty @ values) ** 2)
+    limits, limited = problem.limits, problem.limits.picks(solution, xp)
+    held = xp.all((limited >= limits.lower) & (limited <= limits.upper))
+    solved = solution.status
+    status = xp.select(
+        [~xp.all(problem.domain.contains(values)), solved != 0, ~xp.isfinite(loss), ~held],
+        [OUTSIDE_DOMAIN, solved, MOMENT_UNDEFINED, LIMIT_BROKEN],
+    ).astype(xp.int32)
+    return Loss(xp.where(status == 0, loss, xp.inf), status, moments)
 
 
 def status_names(solution: Solution) -> dict[int, str]:

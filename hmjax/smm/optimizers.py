@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from hmjax.smm.trust_region import blocked
+from hmjax.smm.trust_region import active_bounds
 
 ROUNDING = 1e-10  # relative changes of the loss below this may be the model solver's noise
 SUFFICIENT_DECREASE = 1e-4
@@ -83,7 +83,7 @@ def _backtracking(
         value, lower, upper, last = given["value"], given["lower"], given["upper"], state.memory
         units = units_of(given)
         accept = jnp.isfinite(value)
-        pinned = blocked(params, updates, lower, upper)
+        pinned = active_bounds(params, updates, lower, upper)
         slope = jnp.where(pinned, 0.0, updates) * units
 
         step, memory = inner.update(slope, last.inner, params / units)

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmjax.smm import trust
-from hmjax.smm.differences import FINE, Site, curvature_at, stencil
-from hmjax.smm.review import Lowest, limits_hold
+from hmjax.smm import gradient_check
+from hmjax.smm.convergence import Lowest, limits_hold
+from hmjax.smm.differences import FINE, Neighborhood, curvature_at, stencil
 from hmjax.smm.search import counted, first_evaluation
-from hmjax.smm.search_state import FIRST_RADIUS, WIDEST, Outcome, Search, Setup
+from hmjax.smm.search_state import FIRST_RADIUS, WIDEST, Search
+from hmjax.smm.setup import Outcome, Setup
 from hmjax.smm.steps import attempt, follow_downward
 from hmjax.smm.tasks import Evaluation, Task, watched
 from hmjax.smm.trust_region import Quadratic
@@ -35,14 +36,14 @@ class PolicySearch(Search):
     def loss_of(self, setup: Setup, evaluation: Evaluation) -> float:
         return np.inf if evaluation.status else float(setup.whitener[0] @ evaluation.values)
 
-    def pull(self, setup: Setup, evaluation: Evaluation) -> np.ndarray:
+    def loss_gradient(self, setup: Setup, evaluation: Evaluation) -> np.ndarray:
         return setup.whitener[0] / 2
 
     def least_squares(self, setup: Setup) -> np.ndarray:
         return setup.whitener[:0]
 
     def magnitude(self, setup: Setup) -> float:
-        return abs(self.loss) + self.unit**2 + self.breach(setup, self.here)
+        return abs(self.loss) + self.unit**2 + self.violation(setup, self.here)
 
     def rounding(self, setup: Setup) -> np.ndarray:
         return np.zeros(0)
@@ -59,24 +60,35 @@ class PolicySearch(Search):
 
     def quadratic(self, setup: Setup, widths: np.ndarray) -> Quadratic:
         """With the curvature made positive, which a sum of squares can express."""
-        gradient = self.pull(setup, self.here) @ self.slopes * widths
+        gradient = self.loss_gradient(setup, self.here) @ self.slopes * widths
         curvature = self.curvature * np.outer(widths, widths)
-        bends, axes = np.linalg.eigh(curvature)
+        eigenvalues, axes = np.linalg.eigh(curvature)
         binding = self.binding_rows(setup) * widths
-        if bends[0] < 0 and len(binding):  # only the curvature along the limits matters
+        if eigenvalues[0] < 0 and len(binding):  # only the curvature along the limits matters
             normals = binding / np.linalg.norm(binding, axis=1, keepdims=True).clip(1e-300)
-            bends, axes = np.linalg.eigh(curvature - 10 * bends[0] * normals.T @ normals)
-        least = FLATTEST * np.abs(bends).max() or FLAT_BESIDE_SLOPE * np.linalg.norm(gradient)
+            eigenvalues, axes = np.linalg.eigh(
+                curvature - 10 * eigenvalues[0] * normals.T @ normals
+            )
+        least = FLATTEST * np.abs(eigenvalues).max() or FLAT_BESIDE_SLOPE * np.linalg.norm(gradient)
         least = max(least, FLATTEST * np.linalg.norm(gradient), 1e-20 * self.unit**2)
-        roots = np.sqrt(np.maximum(np.abs(bends), least))
-        walls = self.walls(setup, self.here.values, self.slopes * widths, *setup.limits)
-        return Quadratic((axes * roots).T, gradient @ axes / roots, 0.1 * roots.min(), walls=walls)
+        roots = np.sqrt(np.maximum(np.abs(eigenvalues), least))
+        limit_penalty = self.limit_penalty(
+            setup, self.here.values, self.slopes * widths, *setup.limits
+        )
+        return Quadratic(
+            (axes * roots).T,
+            gradient @ axes / roots,
+            0.1 * roots.min(),
+            limit_penalty=limit_penalty,
+        )
 
-    def site(self, setup: Setup, errors: float = 1.0, *, curved: bool = False) -> Site:
+    def site(self, setup: Setup, errors: float = 1.0, *, curved: bool = False) -> Neighborhood:
         moves = WINDOW * errors * self.widths(setup) * (self.lower < self.upper)
         effects = np.linalg.norm(np.nan_to_num(self.here.jacobian) * moves, axis=1)
         frame, floor = np.diag(moves)[:, moves > 0], 0.2 * effects / np.sqrt(len(moves))
-        return Site(self.here, frame, self.lower, self.upper, floor, self.seed, setup.simulated)
+        return Neighborhood(
+            self.here, frame, self.lower, self.upper, floor, self.seed, setup.simulated
+        )
 
 
 def step(search: Search, setup: Setup) -> Task[None]:
@@ -87,9 +99,9 @@ def step(search: Search, setup: Setup) -> Task[None]:
 def _step(search: Search, setup: Setup) -> Task[None]:
     if search.here is None:
         if first := (yield from first_evaluation(search, setup)):
-            search.here, search.caution = first, 0.0
+            search.here, search.barrier_weight = first, 0.0
             yield from _settle(search, setup, first)
-            if not search.vouched:
+            if not search.slopes_verified:
                 search.curvature = np.zeros((len(search.point),) * 2)
                 yield from _survey(search, setup)
             search.stiffen(setup)
@@ -133,7 +145,7 @@ def _settle(search: Search, setup: Setup, evaluation: Evaluation) -> Task[None]:
 
 def _survey(search: Search, setup: Setup) -> Task[None]:
     """Test the slopes, and measure the curvature."""
-    verdict = yield from trust.verdict(search.site(setup), autodiff=setup.autodiff)
+    verdict = yield from gradient_check.verdict(search.site(setup), autodiff=setup.autodiff)
     search.distrusted, search.rough = verdict.by_differences, verdict.rough or search.kinked
     if setup.settings.derivatives != "exact":
         search.by_differences = verdict.by_differences | search.kinked
@@ -169,16 +181,17 @@ def _try(search: Search, setup: Setup) -> Task[None]:
 
 def _review(search: Search, setup: Setup) -> Task[None]:
     lowest, stalled = Lowest(search, setup), search.stalled
-    stale = not (search.vouched or np.array_equal(search.surveyed_at, search.point))
-    if stale and search.setbacks <= MOST_STALLS * (1 + 4 * (not stalled)):
-        search.setbacks += 1
+    stale = not (search.slopes_verified or np.array_equal(search.surveyed_at, search.point))
+    if stale and search.slow_steps <= MOST_STALLS * (1 + 4 * (not stalled)):
+        search.slow_steps += 1
         yield from watched(_survey(search, setup), lowest.see)
     length, gain = _step_left(search, setup)
-    near = length <= STALLED_STEP or gain <= NOISE * search.magnitude(setup) or search.rough
+    near = length <= STALLED_STEP or gain <= NOISE * search.magnitude(setup)
+    near |= search.rough and not search.trial_status  # the result says how far off it may be
     arrived = length <= _tolerance(search, setup) or (stalled and near)
     if not arrived and not search.stalled:
         return
-    if arrived and not search.vouched:
+    if arrived and not search.slopes_verified:
         frame, least = search.site(setup).frame, DOWNWARD * (WINDOW * search.unit) ** 2
         yield from watched(follow_downward(search, setup, frame, least), lowest.see)
     if lowest.lower(DOWNWARD * WINDOW**2) and not search.rough:
@@ -188,7 +201,7 @@ def _review(search: Search, setup: Setup) -> Task[None]:
         search.outcome = outcome
     elif arrived:
         responds = search.slopes[0].any() or search.curvature.any() or search.steps > 1
-        search.outcome = Outcome.converged if responds or search.vouched else Outcome.flat
+        search.outcome = Outcome.converged if responds or search.slopes_verified else Outcome.flat
     elif search.trial_status or search.kinked or setup.settings.derivatives == "exact":
         search.outcome = Outcome.stalled
     else:  # a kink: look from further off

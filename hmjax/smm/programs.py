@@ -38,7 +38,7 @@ def environment() -> str | None:
     settings = jax.config.values
     folder = settings["jax_compilation_cache_dir"]
     cached = folder and "://" not in folder and settings["jax_enable_compilation_cache"]
-    if not (startup.untouched and cached) or batch.devices()[0].platform != "cpu":
+    if not (startup.code_matches_disk and cached) or batch.devices()[0].platform != "cpu":
         return None
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     if not sources or max(path.stat().st_mtime for path in sources) >= startup.STARTED:
@@ -75,7 +75,9 @@ def _read(path: Path) -> Any:
     with contextlib.suppress(OSError):
         path.touch()  # the cache drops what was used least lately
     content = stored[CHECKSUM_BYTES:]
-    return pickle.loads(content) if content and _checksum(content) == stored[:4] else None
+    return (
+        pickle.loads(content) if content and _checksum(content) == stored[:CHECKSUM_BYTES] else None
+    )
 
 
 def _write(path: Path, value: object) -> None:

@@ -49,7 +49,7 @@ class Changes:
     def __call__(
         self, entries: np.ndarray, directions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        if self._structure.obstacle:
+        if self._structure.untraceable_because:
             changed = np.asarray(self._changed(jnp.asarray(entries)))
             return changed, np.zeros((len(changed), *directions.shape))
         if self._program is None:
@@ -75,7 +75,7 @@ def _comparison(model: Model, parameters: Parameters, solver: Solver) -> Callabl
         slopes = jax.jacrev(results, (0, 1))(own, baseline) if solver.mode != "values" else None
         return results(own, baseline), slopes and [each[:, solver.tracked] for each in slopes]
 
-    if structure.obstacle:
+    if structure.untraceable_because:
         return comparison
     identity, blank = structure.whole_identity, np.zeros(structure.ends[-1])
     name = ("comparison", solver.mode != "values", solver.tracked.tobytes())

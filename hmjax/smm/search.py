@@ -2,33 +2,30 @@
 
 import numpy as np
 
-from hmjax.smm import trust
-from hmjax.smm.objective import DERIVATIVE_UNDEFINED
-from hmjax.smm.reach import measure_reach
-from hmjax.smm.review import (
+from hmjax.smm import gradient_check
+from hmjax.smm.convergence import (
     DOUBTFUL_GAIN,
     PATIENCE,
     STALLED_GAIN,
     Lowest,
-    arrive,
-    far_window,
-    follow_slopes,
     measure,
-    refresh_slopes,
     review,
     review_is_due,
-    settle,
 )
-from hmjax.smm.search_state import FIRST_RADIUS, Outcome, Search, Setup
+from hmjax.smm.objective import DERIVATIVE_UNDEFINED
+from hmjax.smm.search_state import FIRST_RADIUS, Search
+from hmjax.smm.setup import Outcome, Setup
+from hmjax.smm.slopes import arrive, far_window, follow_slopes, refresh_slopes, settle
 from hmjax.smm.steps import attempt
 from hmjax.smm.tasks import Evaluation, Task, watched
 from hmjax.smm.trust_region import secant_curvature
+from hmjax.smm.unit_steps import measure_unit_steps
 
 STALL = 1e-13
-REFUSALS = 3  # after so many, a simulation is taken to be rough on this scale
+MOST_REJECTED = 3  # after so many, a simulation is taken to be rough on this scale
 CREEP, PROGRESS = 0.01, 0.1  # shares of what is left to gain
-CAUTIOUS_OPTIMALITY = 1e-2  # the search drops its caution this near that loss's minimum
-GLANCE_WINDOW = 3.0  # standard errors: over fewer, the noise of rough moments would alarm
+BARRIER_OPTIMALITY = 1e-2  # the search drops its barrier this near that loss's minimum
+QUICK_WINDOW = 3.0  # standard errors: over fewer, the noise of rough moments would alarm
 
 
 def step(search: Search, setup: Setup) -> Task[None]:
@@ -76,10 +73,10 @@ def _step(search: Search, setup: Setup) -> Task[None]:
             yield from _try(search, setup)
     if search.outcome == Outcome.running and search.descent is None:
         measure(search, setup)
-        if len(search.risks(search.here)[0]) and (
-            search.stalled or search.optimality <= CAUTIOUS_OPTIMALITY or search.rough
+        if len(search.barrier_terms(search.here)[0]) and (
+            search.stalled or search.optimality <= BARRIER_OPTIMALITY or search.rough
         ):
-            search.caution, search.radius, search.stalled = 0.0, FIRST_RADIUS, False
+            search.barrier_weight, search.radius, search.stalled = 0.0, FIRST_RADIUS, False
             measure(search, setup)
 
 
@@ -88,12 +85,12 @@ def _begin(search: Search, setup: Setup) -> Task[None]:
         return
     exact = setup.settings.derivatives == "exact"
     arrive(search, setup, first)
-    if not (search.vouched or search.rough):
+    if not (search.slopes_verified or search.rough):
         lowest = Lowest(search, setup)
-        blind = yield from watched(measure_reach(search, setup, _window(search)), lowest.see)
+        blind = yield from watched(measure_unit_steps(search, setup, _window(search)), lowest.see)
         if setup.autodiff and not exact:
             # No slope at all, though the moments move, needs no further look.
-            unseen = not search.slopes.any() and np.isfinite(search.reach).any()
+            unseen = not search.slopes.any() and np.isfinite(search.unit_steps).any()
             search.by_differences = unseen | ~np.isfinite(first.jacobian).all(axis=1)
             search.untried = not search.by_differences.any()
         search.rough = bool(search.by_differences.any())
@@ -101,7 +98,7 @@ def _begin(search: Search, setup: Setup) -> Task[None]:
             settle(search, setup, lowest.evaluation)
     yield from refresh_slopes(search, setup)
     if search.untried and setup.settings.optimizer != "lm":
-        yield from _glance(search, setup)
+        yield from _quick_check(search, setup)
     search.stiffen(setup)
     if setup.settings.optimizer != "lm" and not (search.by_differences.any() or setup.limited):
         search.descent = np.zeros(0)
@@ -109,13 +106,15 @@ def _begin(search: Search, setup: Setup) -> Task[None]:
 
 
 def _window(search: Search) -> float:
-    return max(far_window(search), GLANCE_WINDOW)
+    return max(far_window(search), QUICK_WINDOW)
 
 
-def _glance(search: Search, setup: Setup) -> Task[bool]:
+def _quick_check(search: Search, setup: Setup) -> Task[bool]:
     """Tells whether autodiff failed, so that the search now goes by differences."""
     search.untried = False
-    search.by_differences = yield from trust.glance(search.site(setup, _window(search)))
+    search.by_differences = yield from gradient_check.quick_check(
+        search.site(setup, _window(search))
+    )
     if not search.by_differences.any():
         return False
     search.rough, search.radius = True, FIRST_RADIUS
@@ -125,12 +124,12 @@ def _glance(search: Search, setup: Setup) -> Task[bool]:
 
 def _try(search: Search, setup: Setup) -> Task[None]:
     before, slopes, merit = search.here, search.slopes, search.magnitude(setup)
-    was_curved = search.curved and not len(search.risks(before)[0])
+    was_curved = search.curved and not len(search.barrier_terms(before)[0])
     trial, promised, ratio, move = yield from attempt(search, setup)
     if search.untried:  # the first step is the first test; only if it fails is another needed
         search.untried = False
-        followed = trust.follows(search.site(setup, _window(search)), trial)
-        if not followed and (yield from _glance(search, setup)):
+        followed = gradient_check.follows(search.site(setup, _window(search)), trial)
+        if not followed and (yield from _quick_check(search, setup)):
             if search.accepted:
                 settle(search, setup, trial)
             return
@@ -139,7 +138,7 @@ def _try(search: Search, setup: Setup) -> Task[None]:
     creeping = doubtful and not search.rough and promised < CREEP * merit * search.optimality**2
     search.doubtful |= doubtful
     progress = ratio * promised > PROGRESS * merit * search.optimality**2
-    search.setbacks = 0 if progress else search.setbacks + creeping
+    search.slow_steps = 0 if progress else search.slow_steps + creeping
     if search.accepted:
         settle(search, setup, trial)
         yield from follow_slopes(search, setup, before, trusted=ratio > 0.7)
@@ -148,16 +147,19 @@ def _try(search: Search, setup: Setup) -> Task[None]:
         search.stalled = promised <= least or np.array_equal(trial.point, before.point)
         if search.rough:
             yield from follow_slopes(search, setup, before, trusted=False)
-    search.refusals = (search.refusals + doubtful) * (not search.accepted)
-    search.stalled |= setup.simulated and search.refusals >= REFUSALS
-    search.stalled |= creeping and search.setbacks % PATIENCE == 0  # as along a kink
+    search.rejected_steps = (search.rejected_steps + doubtful) * (not search.accepted)
+    search.stalled |= setup.simulated and search.rejected_steps >= MOST_REJECTED
+    search.stalled |= creeping and search.slow_steps % PATIENCE == 0  # as along a kink
 
     if search.accepted and not search.rough:  # learn whether the residuals' curvature matters
         bend = move @ search.curvature @ move
         surprise = promised * (1 - ratio) + bend * was_curved  # to Gauss-Newton
         search.curved = abs(surprise - bend) < abs(surprise) / 2
         bent = search.weights(setup) @ (search.slopes - slopes)
-        turned = bent + (search.pull(setup, trial) - search.pull(setup, before)) @ slopes
+        turned = (
+            bent
+            + (search.loss_gradient(setup, trial) - search.loss_gradient(setup, before)) @ slopes
+        )
         search.curvature = secant_curvature(
             search.curvature, trial.point - before.point, bent, turned
         )

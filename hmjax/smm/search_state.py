@@ -1,20 +1,19 @@
 """Where a search stands, and the scales by which it measures its surroundings."""
 
 import dataclasses
-import enum
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from hmjax.smm.differences import Site
+from hmjax.smm.differences import Neighborhood
 from hmjax.smm.monitor import State
-from hmjax.smm.problem import Problem
+from hmjax.smm.setup import Outcome, Setup
 from hmjax.smm.tasks import Evaluation, Probe
-from hmjax.smm.trust_region import Quadratic, Walls, blocked
+from hmjax.smm.trust_region import LimitPenalty, Quadratic, active_bounds
 
-MAX_STEPS = {"lm": 300, "lbfgs": 3_000, "adam": 10_000}
-CAUTION = 0.2  # the search first minimises loss * (1 + CAUTION * squared logs of the margins)
+# The search first minimises loss * (1 + BARRIER_WEIGHT * squared logs of the margins).
+BARRIER_WEIGHT = 0.2
 SMALLEST_MARGIN = 1e-12
 FIRST_RADIUS = 0.6
 WIDEST = 100  # times a value's size: wider bounds say nothing of its scale
@@ -22,65 +21,6 @@ STIFFNESS = 1e4  # of a limit, beside the moments
 HOLDS = 1e-7  # of a limit's scale: it holds, or binds, within this
 NEGLIGIBLE = 1e-9  # of the moments: an effect this small may be rounding
 EXACT_FIT = 1e-4  # times the tolerance: misses this small beside the moments are none
-
-
-class Outcome(enum.IntEnum):
-    running = 0
-    converged = 1
-    stalled = 2
-    out_of_steps = 3
-    no_solution_at_start = 4
-    flat = 5
-    infeasible = 6
-    unbounded = 7
-
-
-@dataclass(frozen=True)
-class Settings:
-    optimizer: str = "lm"
-    learning_rate: float = 0.01
-    tolerance: float = 1e-7
-    max_steps: int = MAX_STEPS["lm"]
-    derivatives: str = "auto"
-
-
-@dataclass(frozen=True)
-class Setup:
-    """What all searches of one problem share."""
-
-    settings: Settings
-    whitener: np.ndarray  # from an evaluation's values to residuals; it gives limits no weight
-    log: np.ndarray
-    limit_rows: slice  # of the values
-    limits: tuple[np.ndarray, np.ndarray]
-    autodiff: bool
-    simulated: bool
-    seed: int
-    unit: float = 1.0  # the residual that a typical moment's standard error makes
-    tolerances: bool = False  # whether those are mere scales, which may dwarf the moments
-    noise_unknown: bool = False  # whether the simulation's noise must be measured
-
-    @classmethod
-    def of(
-        cls, problem: Problem, settings: Settings, autodiff: bool, simulated: bool, seed: int
-    ) -> "Setup":
-        moments, limits, bends = len(problem.targets), problem.limits, len(problem.penalty)
-        rows = slice(moments, moments + len(limits.labels))
-        whitener = np.zeros((moments + bends, rows.stop + bends))
-        whitener[:moments, :moments], whitener[moments:, rows.stop :] = (
-            problem.whitener,
-            np.eye(bends),
-        )
-        ends = (limits.lower, limits.upper)
-        return cls(settings, whitener, problem.box.log, rows, ends, autodiff, simulated, seed)
-
-    @property
-    def limited(self) -> bool:
-        return bool(len(self.limits[0]))
-
-
-def other_seed(seed: int, number: int) -> int:
-    return int(np.random.SeedSequence([int(seed), number]).generate_state(1)[0])
 
 
 @dataclass
@@ -99,18 +39,18 @@ class Search:
     kinked: bool = False  # whether it is so only because smooth steps stalled
     distrusted: Any = None  # the moments on which autodiff failed its latest test
     untried: bool = False  # whether autodiff has yet to pass its first test
-    vouched: bool = False  # whether another search nearby has tested the slopes
+    slopes_verified: bool = False  # whether another search nearby has tested the slopes
     provisional: bool = False  # whether it only supplies another's start, and need not be exact
     here: Any = None  # the Evaluation at `point`
     slopes: Any = None  # the Jacobian that the search goes by
     curvature: Any = None
     curved: bool = False  # whether `curvature` predicts better than Gauss-Newton
-    reach: Any = None  # the move of each coordinate that shifts the moments by a standard error
+    unit_steps: Any = None  # of each coordinate: a move that shifts the moments by a standard error
     stiffness: Any = None  # the residual of each limit, for a miss of 1
     limit_scales: Any = None
     tightenings: int = 0
     radius: float = FIRST_RADIUS
-    caution: float = CAUTION
+    barrier_weight: float = BARRIER_WEIGHT
     widening: float = 1.0  # of rough moments' differences
     tested_at: Any = None
     refreshed_at: Any = None  # where differences were last taken
@@ -118,8 +58,8 @@ class Search:
     descent: Any = None  # a first-order optimizer's state, while it leads
     stalled: bool = False
     doubtful: bool = False  # whether a step failed that should not have
-    setbacks: int = 0  # poor steps that were tiny beside what the slopes promise
-    refusals: int = 0  # short steps in a row that failed
+    slow_steps: int = 0  # poor steps that were tiny beside what the slopes promise
+    rejected_steps: int = 0  # short steps in a row that failed
     loss: float = np.inf
     optimality: float = np.inf
     steps: int = 0
@@ -135,15 +75,20 @@ class Search:
         needed = np.full(len(targets), not setup.autodiff)
         return cls(point, lower, upper, targets, setup.seed, point, setup.unit, needed)
 
-    def follower(self, **changes: Any) -> "Search":
+    def warm_started(self, **changes: Any) -> "Search":
         """A search from here on a slightly different problem, which need not test its slopes."""
         known = {
             name: getattr(self, name)
-            for name in ("rough", "kinked", "reach", "curvature", "curved")
+            for name in ("rough", "kinked", "unit_steps", "curvature", "curved")
         }
         given = (self.point, self.lower, self.upper, self.targets, self.seed, self.origin)
         fresh = type(self)(
-            *given, self.unit, self.by_differences, vouched=True, caution=0.0, **known
+            *given,
+            self.unit,
+            self.by_differences,
+            slopes_verified=True,
+            barrier_weight=0.0,
+            **known,
         )
         if "targets" in changes:
             changes["targets"] = np.append(
@@ -169,13 +114,17 @@ class Search:
         search.here = None if here["point"] is None else Evaluation(**here)
         return search
 
+    @property
+    def at_bound(self) -> np.ndarray:
+        return (self.point <= self.lower) | (self.point >= self.upper)
+
     def probe(self, point: np.ndarray, slopes: Any = True) -> Probe:
         return Probe(point, self.here.guess if self.here else None, self.seed, slopes)
 
     def residuals(self, setup: Setup, evaluation: Evaluation | None = None) -> np.ndarray:
         return setup.whitener @ ((evaluation or self.here).values - self.targets)
 
-    def pull(self, setup: Setup, evaluation: Evaluation) -> np.ndarray:
+    def loss_gradient(self, setup: Setup, evaluation: Evaluation) -> np.ndarray:
         """The derivative of half the loss in each value."""
         return self.residuals(setup, evaluation) @ setup.whitener
 
@@ -191,17 +140,18 @@ class Search:
         """
         squares, rounding = self.least_squares(setup), self.rounding(setup)
         residuals = squares @ (self.here.values - self.targets)
-        drowned, binding = np.abs(residuals) <= rounding, self.binding(setup)
-        weights = self.pull(setup, self.here)
-        if not (drowned.any() or binding.any()):
+        below_rounding, binding = np.abs(residuals) <= rounding, self.binding(setup)
+        weights = self.loss_gradient(setup, self.here)
+        if not (below_rounding.any() or binding.any()):
             return weights
-        weights = weights - residuals[drowned] @ squares[drowned]
-        unknown = np.vstack([squares[drowned], np.eye(len(weights))[setup.limit_rows][binding]])
-        inside = (self.lower < self.point) & (self.point < self.upper)
-        slopes = (self.slopes * self.widths(setup))[:, inside]
+        weights = weights - residuals[below_rounding] @ squares[below_rounding]
+        unknown = np.vstack(
+            [squares[below_rounding], np.eye(len(weights))[setup.limit_rows][binding]]
+        )
+        slopes = (self.slopes * self.widths(setup))[:, ~self.at_bound]
         lengths = np.linalg.norm(unknown @ slopes, axis=1).clip(1e-300)
         inferred = np.linalg.lstsq((unknown @ slopes).T / lengths, -weights @ slopes)[0] / lengths
-        largest = np.append(rounding[drowned], np.full(binding.sum(), np.inf))
+        largest = np.append(rounding[below_rounding], np.full(binding.sum(), np.inf))
         return weights + np.where(np.abs(inferred) <= largest, inferred, 0.0) @ unknown
 
     def stiffen(self, setup: Setup) -> None:
@@ -223,7 +173,7 @@ class Search:
     def _excess(self, setup: Setup, values: np.ndarray) -> np.ndarray:
         return values[setup.limit_rows] - np.clip(values[setup.limit_rows], *setup.limits)
 
-    def breach(self, setup: Setup, evaluation: Evaluation) -> float:
+    def violation(self, setup: Setup, evaluation: Evaluation) -> float:
         """What broken limits add to the loss."""
         if self.stiffness is None or not setup.limited:
             return 0.0
@@ -250,22 +200,24 @@ class Search:
         slopes = self.slopes[setup.limit_rows][binding]
         return slopes * self.stiffness[binding, None] if binding.any() else slopes
 
-    def walls(
+    def limit_penalty(
         self, setup: Setup, values: np.ndarray, slopes: np.ndarray, lower: Any, upper: Any
-    ) -> Walls | None:
+    ) -> LimitPenalty | None:
         if not setup.limited:
             return None
         values, stiffness = values[setup.limit_rows], self.stiffness
         ends = (stiffness * (end - values) for end in (lower, upper))
-        return Walls(stiffness[:, None] * slopes[setup.limit_rows], *ends)
+        return LimitPenalty(stiffness[:, None] * slopes[setup.limit_rows], *ends)
 
     def merit(self, setup: Setup, evaluation: Evaluation) -> float:
-        """The loss, raised by caution and broken limits; inf without a solution or its slopes."""
+        """The loss, with the barrier and broken limits; inf without a solution or its slopes."""
         loss = self.loss_of(setup, evaluation)
         if loss == np.inf or not np.isfinite(evaluation.jacobian[~self.by_differences]).all():
             return np.inf
-        risks = self.risks(evaluation)[0]
-        return loss * (1 + self.caution * float(risks @ risks)) + self.breach(setup, evaluation)
+        barrier_terms = self.barrier_terms(evaluation)[0]
+        return loss * (
+            1 + self.barrier_weight * float(barrier_terms @ barrier_terms)
+        ) + self.violation(setup, evaluation)
 
     def magnitude(self, setup: Setup) -> float:
         """What a small fall of the merit is small beside."""
@@ -289,7 +241,9 @@ class Search:
     def widths(self, setup: Setup) -> np.ndarray:
         """A large move of each coordinate: its bounds' width, its size, or what the misses need."""
         distance = max(np.sqrt(self.loss) / self.unit, 1.0)
-        needed = np.where(np.isfinite(self.reach) & ~setup.log, self.reach * distance, 0.0)
+        needed = np.where(
+            np.isfinite(self.unit_steps) & ~setup.log, self.unit_steps * distance, 0.0
+        )
         size, width = np.maximum(self.sizes(setup), needed), self.upper - self.lower
         size = np.where(size > 0, size, 1.0)
         return np.where(np.isfinite(width) & (width > 0), np.minimum(width, WIDEST * size), size)
@@ -301,7 +255,7 @@ class Search:
 
     def free(self, setup: Setup) -> np.ndarray:
         gradient = self.weights(setup) @ self.slopes
-        return ~blocked(self.point, gradient, self.lower, self.upper)
+        return ~active_bounds(self.point, gradient, self.lower, self.upper)
 
     def near(self, setup: Setup, point: np.ndarray | None, errors: float = 1.0) -> bool:
         """Whether the moments there are within so many standard errors of those here."""
@@ -316,10 +270,10 @@ class Search:
         share = EXACT_FIT * min(setup.settings.tolerance, 1e-5)
         return share * np.abs(setup.whitener) @ (np.abs(self.targets) + effects)
 
-    def risks(self, evaluation: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+    def barrier_terms(self, evaluation: Evaluation) -> tuple[np.ndarray, np.ndarray]:
         """Minus the logs of the margins below 1, and their slopes."""
         margins = np.clip(evaluation.margins, SMALLEST_MARGIN, 1.0)
-        close = (margins < 1) & (margins > SMALLEST_MARGIN) & (self.caution > 0)
+        close = (margins < 1) & (margins > SMALLEST_MARGIN) & (self.barrier_weight > 0)
         slopes = np.nan_to_num(evaluation.margin_jacobian[close], posinf=0, neginf=0)
         return -np.log(margins[close]), -slopes / margins[close, None]
 
@@ -329,24 +283,26 @@ class Search:
         A search that runs into that edge sticks there, though a way round may lead downhill.
         """
         slopes, residuals = setup.whitener @ self.slopes * widths, self.residuals(setup)
-        risks, risk_slopes = self.risks(self.here)
-        walls = self.walls(setup, self.here.values, self.slopes * widths, *setup.limits)
-        if len(risks):
-            factor = np.sqrt(1 + self.caution * risks @ risks)
-            weight = np.sqrt(self.caution * self.loss)
-            slopes = np.vstack([factor * slopes, weight * risk_slopes * widths])
-            residuals = np.append(factor * residuals, weight * risks)
-            return Quadratic(slopes, residuals, self.unit, walls=walls)
+        barrier_terms, barrier_slopes = self.barrier_terms(self.here)
+        limit_penalty = self.limit_penalty(
+            setup, self.here.values, self.slopes * widths, *setup.limits
+        )
+        if len(barrier_terms):
+            factor = np.sqrt(1 + self.barrier_weight * barrier_terms @ barrier_terms)
+            weight = np.sqrt(self.barrier_weight * self.loss)
+            slopes = np.vstack([factor * slopes, weight * barrier_slopes * widths])
+            residuals = np.append(factor * residuals, weight * barrier_terms)
+            return Quadratic(slopes, residuals, self.unit, limit_penalty=limit_penalty)
         curvature = self.curvature * np.outer(widths, widths) if self.curved else None
-        return Quadratic(slopes, residuals, self.unit, curvature, walls)
+        return Quadratic(slopes, residuals, self.unit, curvature, limit_penalty)
 
-    def site(self, setup: Setup, errors: float = 1.0, *, curved: bool = False) -> Site:
+    def site(self, setup: Setup, errors: float = 1.0, *, curved: bool = False) -> Neighborhood:
         """Moves that each shift the moments by so many standard errors, at right angles.
 
         Those that the moments barely feel are cut to a share of the parameter's size. With
         `curved`, so are those along which the residuals' curvature holds the estimate.
         """
-        known = np.where(np.isfinite(self.reach), self.reach, 0.0)
+        known = np.where(np.isfinite(self.unit_steps), self.unit_steps, 0.0)
         caps = np.maximum(self.sizes(setup) / 2, np.where(setup.log, 0.0, 10 * known))
         caps = np.minimum(np.where(caps > 0, caps, 1.0), (self.upper - self.lower) / 4)
         slopes = np.nan_to_num(self.slopes, posinf=0, neginf=0)
@@ -354,8 +310,8 @@ class Search:
         caps = np.where(blank, np.minimum(caps, errors * known), caps)
         rows = [setup.whitener @ slopes * caps / (errors * self.unit), np.eye(len(caps))]
         if curved:
-            bends, axes = np.linalg.eigh(self.curvature * np.outer(caps, caps))
-            rows.append((axes * np.sqrt(np.abs(bends))).T / (errors * self.unit))
+            eigenvalues, axes = np.linalg.eigh(self.curvature * np.outer(caps, caps))
+            rows.append((axes * np.sqrt(np.abs(eigenvalues))).T / (errors * self.unit))
         triangle = np.linalg.qr(np.vstack(rows), mode="r")
         frame = caps[:, None] * np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
         with np.errstate(divide="ignore"):
@@ -363,4 +319,6 @@ class Search:
         floor[setup.limit_rows] = np.linalg.norm(slopes[setup.limit_rows] @ frame, axis=1)
         floor = np.minimum(floor / (2 * np.sqrt(len(floor))), 1e300)
         bounds = (self.lower, self.upper)
-        return Site(self.here, frame[:, caps > 0], *bounds, floor, self.seed, setup.simulated)
+        return Neighborhood(
+            self.here, frame[:, caps > 0], *bounds, floor, self.seed, setup.simulated
+        )

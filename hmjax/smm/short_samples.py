@@ -35,20 +35,20 @@ class Repetitions(NamedTuple):
 
 def repeat(
     local: Linearization,
-    misses: np.ndarray,
+    moment_errors: np.ndarray,
     covariances: np.ndarray,
     whitener_of: Callable[[np.ndarray], np.ndarray],
 ) -> Repetitions:
-    """`misses` are the model's moments less each sample's, with that sample's own covariance."""
+    """`moment_errors` are the model's moments less each sample's, which has its own covariance."""
     basis = local.interior.basis
     whiteners = np.array([whitener_of(each) for each in covariances])
     further = local.slopes[len(local.whitener) :] * ~local.at_bound @ basis
     slopes = whiteners @ (local.jacobian * ~local.at_bound) @ basis
     slopes = np.concatenate([slopes, np.tile(further, (len(slopes), 1, 1))], axis=1)
-    residuals = np.pad(whiteners @ misses[..., None], ((0, 0), (0, len(further)), (0, 0)))
+    residuals = np.pad(whiteners @ moment_errors[..., None], ((0, 0), (0, len(further)), (0, 0)))
     inverses = np.linalg.pinv(slopes)
     statistics = np.sum((residuals - slopes @ inverses @ residuals) ** 2, axis=(1, 2))
     responses = basis @ inverses[..., : whiteners.shape[1]] @ whiteners
     errors = np.sqrt(np.sum(responses @ covariances * responses, axis=-1))
-    misestimates = (responses @ misses[..., None])[..., 0]
+    misestimates = (responses @ moment_errors[..., None])[..., 0]
     return Repetitions(misestimates / np.where(errors > 0, errors, np.inf), statistics)

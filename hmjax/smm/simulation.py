@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmjax.smm.differences import FINE, Site, inverse_of_moves, stencil
-from hmjax.smm.search_state import other_seed
-from hmjax.smm.tasks import Evaluation, Task, together
+from hmjax.smm.differences import FINE, Neighborhood, inverse_of_moves, stencil
+from hmjax.smm.setup import other_seed
+from hmjax.smm.tasks import Task, together
 
 FIRST_STENCILS = 5
 MOST_STENCILS = 48
@@ -17,7 +17,9 @@ WINDOWS = (1, 2, 4, 8, 16)  # in standard errors, for draws that no seed changes
 AGREEMENT = 0.05
 
 
-def replicas(site: Site, first: int, last: int, *, slopes: bool) -> Task[list[Site]]:
+def replicas(
+    site: Neighborhood, first: int, last: int, *, slopes: bool
+) -> Task[list[Neighborhood]]:
     """The site under other seeds, without those under which the model has no solution."""
     seeds = [other_seed(site.seed, number) for number in range(first, last)]
     probe = site.probe(site.centre.point, slopes=slopes)
@@ -26,20 +28,29 @@ def replicas(site: Site, first: int, last: int, *, slopes: bool) -> Task[list[Si
     return [site._replace(centre=each, seed=seed) for each, seed in pairs if each.status == 0]
 
 
-def differs(first: Evaluation, second: Evaluation) -> bool:
-    """Whether two solutions differ by more than a solver's noise."""
-    ours, theirs = (np.ravel(each.outputs) for each in (first, second))
-    return not np.allclose(ours, theirs, rtol=1e-7, atol=1e-9, equal_nan=True)
+def differs(site: Neighborhood, other: Neighborhood) -> bool:
+    """Whether the two solutions differ by more than a solver's noise."""
+    ours, theirs = site.centre, other.centre
+    # Only the values have a known scale. The rest of a solution may be noise round 0.
+    gaps = np.abs(ours.values - theirs.values) - 1e-7 * np.abs(ours.values)
+    same = np.allclose(ours.outputs, theirs.outputs, rtol=1e-7, atol=1e-9, equal_nan=True)
+    return bool(np.any(gaps > 1e-6 * site.floor)) or not same
 
 
-class Slopes(NamedTuple):
+class PopulationSlopes(NamedTuple):
     mean: np.ndarray
     by_seed: np.ndarray  # the Jacobians that it averages
+    relative_error: float = 0.0  # of the least well known effect, if it comes from differences
+    lost_in_noise: int = 0  # directions whose effect is set to 0
 
 
 def population_slopes(
-    site: Site, by_differences: np.ndarray, *, rough: bool, known: Sequence[Site] = ()
-) -> Task[Slopes]:
+    site: Neighborhood,
+    by_differences: np.ndarray,
+    *,
+    rough: bool,
+    known: Sequence[Neighborhood] = (),
+) -> Task[PopulationSlopes]:
     """The Jacobian for inference. For rough values it is an average over seeds or widths.
 
     `known` are the first replicas, if they have been evaluated with their slopes.
@@ -49,11 +60,11 @@ def population_slopes(
         others = known[:FIRST_STENCILS] if by_differences.any() else known
         if len(others) < FIRST_STENCILS:
             others = yield from replicas(site, 0, FIRST_STENCILS, slopes=not by_differences.all())
-        moved = (each for each in others if differs(each.centre, site.centre))
+        moved = (each for each in others if differs(site, each))
         sites += [site._replace(centre=each.centre, seed=each.seed) for each in moved]
     found = np.array([each.centre.jacobian for each in sites])
     if not by_differences.any():
-        return Slopes(found.mean(axis=0), found)
+        return PopulationSlopes(found.mean(axis=0), found)
     rows = by_differences & np.isfinite(site.centre.values)
     if len(sites) > 1:
         return (yield from _over_seeds(sites, rows))
@@ -61,15 +72,15 @@ def population_slopes(
         found[0, rows] = yield from _over_windows(site, rows)
     else:
         found[0, rows] = (yield from stencil(site.scaled(FINE))).jacobian[rows]
-    return Slopes(found[0], found)
+    return PopulationSlopes(found[0], found)
 
 
-def _shifts(site: Site, jacobians: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _shifts(site: Neighborhood, jacobians: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """How far each column of the frame moves each of these rows, in that row's own measure."""
     return jacobians @ site.frame / np.maximum(site.floor[rows, None], 1e-300)
 
 
-def _over_seeds(sites: list[Site], rows: np.ndarray) -> Task[Slopes]:
+def _over_seeds(sites: list[Neighborhood], rows: np.ndarray) -> Task[PopulationSlopes]:
     site, drawn = sites[0], FIRST_STENCILS
     jacobians: list[np.ndarray] = []
     everything = np.isfinite(site.centre.values)
@@ -90,10 +101,11 @@ def _over_seeds(sites: list[Site], rows: np.ndarray) -> Task[Slopes]:
     # A move whose effect cannot be told from noise has none, and must not seem identified.
     silent = lengths < 2 * errors
     mean -= mean @ site.frame[:, silent] @ inverse_of_moves(site.frame)[silent]
-    return Slopes(mean, np.array(jacobians))
+    error = np.max(size_errors / np.maximum(lengths, 1e-300), where=~silent, initial=0)
+    return PopulationSlopes(mean, np.array(jacobians), float(error), int(silent.sum()))
 
 
-def _over_windows(site: Site, rows: np.ndarray) -> Task[np.ndarray]:
+def _over_windows(site: Neighborhood, rows: np.ndarray) -> Task[np.ndarray]:
     """Noise falls with the width of differences and bias grows: stop where two widths agree."""
     best, least, last = None, np.inf, None
     for window in WINDOWS:

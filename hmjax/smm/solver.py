@@ -79,14 +79,14 @@ class Solver:
     ) -> None:
         """Slopes are of the `tracked` leaves in the `moving` ones, `width` directions a call."""
         self.structure, self._seed, self._width = structure, model.seed, width
-        self.mode, self.obstacle = "values", structure.obstacle
+        self.mode, self.untraceable_because = "values", structure.untraceable_because
         self.batch_size = 0  # above 0, calls go through vmap in batches of this size
         self._seconds: dict[Any, float] = {}
         moving, tracked = tuple(sorted(set(moving))), tuple(sorted(set(tracked)))
         sizes = [leaf.size for leaf in jax.tree.leaves(parameters)]
         self._moving = np.flatnonzero(np.repeat(np.isin(range(len(sizes)), moving), sizes))
         self.tracked = structure.positions(tracked)
-        if structure.obstacle:
+        if structure.untraceable_because:
             self._untraced = Untraced(model, parameters, structure.ends[-1])
             return
         for mode in modes:
@@ -102,7 +102,9 @@ class Solver:
             except (TypeError, ValueError, NotImplementedError) as error:  # no such derivative
                 if mode == modes[-1]:
                     raise
-                self.obstacle = self.obstacle or str(error).strip().splitlines()[0].rstrip(".")
+                self.untraceable_because = self.untraceable_because or str(
+                    error
+                ).strip().splitlines()[0].rstrip(".")
 
     def solve(self, requests: Sequence[Request]) -> list[Solved]:
         found = self._solve(requests)
@@ -148,7 +150,7 @@ class Solver:
         return padded.reshape(count, self._width, -1)
 
     def _run(self, calls: list[tuple[Any, ...]]) -> list[Any]:
-        if self.structure.obstacle:
+        if self.structure.untraceable_because:
             return self._untraced(calls)
         if self.batch_size and self.mode != "reverse" and calls:
             return batch.each(self._member, calls, self.batch_size)

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hmjax.smm.objective import DERIVATIVE_UNDEFINED
-from hmjax.smm.search_state import Search, Setup
+from hmjax.smm.search_state import Search
+from hmjax.smm.setup import Setup
 from hmjax.smm.tasks import Evaluation, Probe, Task
 from hmjax.smm.trust_region import Quadratic
 
 SUFFICIENT_FALL = 1e-4
 BY_GRADIENTS = 1e-8  # of the loss: a smaller fall may drown in the model solver's noise
 CORRECTIONS = 5
-ON_WALL = 1e-6  # of a limit's change over the step
+ON_LIMIT = 1e-6  # of a limit's change over the step
 
 
 class Attempt(NamedTuple):
@@ -37,10 +38,12 @@ def attempt(search: Search, setup: Setup) -> Task[Attempt]:
         goal = merit - promised / 4
         trial = yield from corrected(search, setup, trial, aim, length, goal, fit=exact)
     fall = merit - search.merit(setup, trial)
-    if exact and abs(fall) < noise and not len(search.risks(before)[0]):
-        gradients = sum(search.pull(setup, each) @ each.jacobian for each in (before, trial))
+    if exact and abs(fall) < noise and not len(search.barrier_terms(before)[0]):
+        gradients = sum(
+            search.loss_gradient(setup, each) @ each.jacobian for each in (before, trial)
+        )
         fall = float(gradients @ (before.point - trial.point))
-        fall += search.breach(setup, before) - search.breach(setup, trial)
+        fall += search.violation(setup, before) - search.violation(setup, trial)
     ratio = fall / promised if promised > 0 else -np.inf
 
     search.accepted = ratio > SUFFICIENT_FALL
@@ -78,7 +81,7 @@ def corrected(
     whitener = whitener if fit else whitener[:0]
     rows, lower, upper = setup.limit_rows, *setup.limits
     # The limits that the step ran along are held there.
-    span = ON_WALL * (np.abs(search.slopes[rows]) @ widths) * length
+    span = ON_LIMIT * (np.abs(search.slopes[rows]) @ widths) * length
     lower, upper = (
         np.where(aim[rows] >= upper - span, upper, lower),
         np.where(aim[rows] <= lower + span, lower, upper),
@@ -95,9 +98,12 @@ def corrected(
                 break
             values, slopes, squares = aim.copy(), search.slopes, whitener[:0]
             values[rows] = trial.values[rows] + excess
-        walls = search.walls(setup, values, slopes * widths, lower, upper)
+        limit_penalty = search.limit_penalty(setup, values, slopes * widths, lower, upper)
         model = Quadratic(
-            squares @ slopes * widths, squares @ (values - aim), search.unit, walls=walls
+            squares @ slopes * widths,
+            squares @ (values - aim),
+            search.unit,
+            limit_penalty=limit_penalty,
         )
         move = model.step(length / 2, *search.room(trial.point, widths))
         hoped = trial._replace(values=values + slopes @ (move * widths))
@@ -117,10 +123,10 @@ def follow_downward(search: Search, setup: Setup, frame: np.ndarray, least: floa
     pull = np.abs(weights @ search.slopes) * np.abs(frame).max(axis=1, initial=0)
     frame = frame * ~(~search.free(setup) & (pull > least))[:, None]
     shifts = np.vstack([search.least_squares(setup) @ search.slopes, search.binding_rows(setup)])
-    bends, axes = np.linalg.eigh(
+    eigenvalues, axes = np.linalg.eigh(
         (shifts @ frame).T @ (shifts @ frame) + frame.T @ search.curvature @ frame
     )
-    for size in (1, -1, 0.1, -0.1) if len(bends) and bends[0] < -least else ():
+    for size in (1, -1, 0.1, -0.1) if len(eigenvalues) and eigenvalues[0] < -least else ():
         move = size * frame @ axes[:, 0]
         (trial,) = yield [search.probe(np.clip(search.point + move, search.lower, search.upper))]
         length = float(np.linalg.norm(move / search.widths(setup)))

@@ -64,7 +64,7 @@ class Structure:
     ties: tuple[tuple[int, int], ...] = ()  # leaves of the parameters: source, and what follows it
     guess_size: int = 0
     draws: bool = False  # whether the model draws random numbers, as far as a trace shows
-    obstacle: str | None = None  # why the model is run as plain Python, not traced
+    untraceable_because: str | None = None  # why the model is run as plain Python, not traced
     identity: str | None = None  # stands for the code of the solve, in `programs`
     whole_identity: str | None = None  # and for that of the scenarios and outcomes too
 

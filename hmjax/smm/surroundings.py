@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmjax.smm.differences import Site, curvature_at
-from hmjax.smm.search_state import Search, Setup
-from hmjax.smm.simulation import differs, population_slopes, replicas
+from hmjax.smm.differences import Neighborhood, curvature_at
+from hmjax.smm.search_state import Search
+from hmjax.smm.setup import Setup
+from hmjax.smm.simulation import PopulationSlopes, differs, population_slopes, replicas
 from hmjax.smm.tasks import Task, together
 
 FIRST_SEEDS = 12
 ERROR_ACCURACY = 0.04  # relative: seeds are drawn until standard errors are this well known
 SEEDS_A_MOMENT = 8  # for the J-test, if the simulation's noise were all the noise
 MOST_SEEDS = 1_000
-MISFIT = 2.0  # a loss this many times the number of moments is no sampling error
 MISFIT_SEEDS = 40
 CURVATURE_SEEDS = 6
 
@@ -22,8 +22,9 @@ CURVATURE_SEEDS = 6
 class Noise(NamedTuple):
     """The estimate's site under other seeds."""
 
-    sites: list[Site]
+    sites: list[Neighborhood]
     ignores_seed: bool = False  # the model draws, but no seed changes its solution
+    failed: int = 0  # seeds under which it has no solution
 
     @property
     def covariance(self) -> np.ndarray:
@@ -33,14 +34,20 @@ class Noise(NamedTuple):
 class Surroundings(NamedTuple):
     """In the search's coordinates."""
 
-    jacobian: np.ndarray
+    slopes: PopulationSlopes
     curvature: np.ndarray  # the residuals' own: what Gauss-Newton leaves out of half the Hessian
     gradient_noise: np.ndarray  # the covariance of half the gradient that noisy slopes cause
     noise: Noise
 
+    @property
+    def jacobian(self) -> np.ndarray:
+        return self.slopes.mean
+
 
 def misfits(search: Search) -> bool:
-    return search.loss > MISFIT * len(search.targets) * search.unit**2
+    """Whether the loss is twice what sampling error explains, or two deviations above it."""
+    count = len(search.targets)
+    return search.loss > (count + min(count, 2 * math.sqrt(2 * count))) * search.unit**2
 
 
 def measure_noise(
@@ -55,7 +62,7 @@ def measure_noise(
         return Noise([])
     site = search.site(setup)
     sites = yield from replicas(site, 0, 1, slopes=slopes)
-    if sites and not differs(sites[0].centre, site.centre):
+    if sites and not differs(site, sites[0]):
         return Noise([], True)
     drawn, wanted = 1, max(seeds, FIRST_SEEDS * setup.noise_unknown)
     while drawn < wanted:
@@ -64,7 +71,7 @@ def measure_noise(
         if setup.noise_unknown and len(sites) > 1:
             needed = _seeds_needed(search, setup, covariance, Noise(sites).covariance)
             wanted = min(needed, 3 * drawn) if needed > 1.2 * drawn else drawn
-    return Noise([site, *sites])
+    return Noise([site, *sites], failed=drawn - len(sites))
 
 
 def _seeds_needed(search: Search, setup: Setup, covariance: np.ndarray, noise: np.ndarray) -> int:
@@ -79,20 +86,26 @@ def _seeds_needed(search: Search, setup: Setup, covariance: np.ndarray, noise: n
     return min(math.ceil(max(for_errors, for_test)), MOST_SEEDS)
 
 
-def survey(search: Search, setup: Setup, covariance: np.ndarray, seeds: int) -> Task[Surroundings]:
+def measure_at_estimate(
+    search: Search, setup: Setup, covariance: np.ndarray, seeds: int
+) -> Task[Surroundings]:
     """For a search that has converged."""
     misfit = misfits(search)
     if misfit:
         seeds = max(seeds, MISFIT_SEEDS if setup.noise_unknown else FIRST_SEEDS // 2)
+    if search.binding(setup).any():  # a simulated limit moves the estimates with the seed
+        seeds = max(seeds, MISFIT_SEEDS)
     slopes = misfit or (search.rough and not search.by_differences.all())
     noise = yield from measure_noise(search, setup, covariance, seeds, slopes=slopes)
-    weights, jacobian, by_seed = search.weights(setup), search.slopes, np.zeros(0)
+    weights, found = search.weights(setup), PopulationSlopes(search.slopes, np.zeros(0))
     if search.rough and (setup.simulated or not search.kinked):
         site = search.site(setup)._replace(simulated=bool(noise.sites))
-        jacobian, by_seed = yield from population_slopes(
+        found = yield from population_slopes(
             site, search.by_differences, rough=True, known=noise.sites[1:]
         )
-        jacobian = np.nan_to_num(jacobian) * (np.isfinite(search.reach) | search.slopes.any(axis=0))
+        responds = np.isfinite(search.unit_steps) | search.slopes.any(axis=0)
+        found = found._replace(mean=np.nan_to_num(found.mean) * responds)
+    by_seed = found.by_seed
     if misfit and noise.sites and not search.by_differences.any():
         by_seed = np.array([each.centre.jacobian for each in noise.sites])
     gradient_noise = np.zeros((len(search.point),) * 2)
@@ -102,7 +115,7 @@ def survey(search: Search, setup: Setup, covariance: np.ndarray, seeds: int) -> 
     curvature = search.curvature
     if search.rough:  # without misfit, it would be noise
         curvature = (yield from _rough_curvature(search, setup, noise)) if misfit else 0 * curvature
-    return Surroundings(jacobian, curvature, gradient_noise, noise)
+    return Surroundings(found, curvature, gradient_noise, noise)
 
 
 def _rough_curvature(search: Search, setup: Setup, noise: Noise) -> Task[np.ndarray]:

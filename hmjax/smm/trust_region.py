@@ -10,16 +10,16 @@ import numpy as np
 from hmjax.smm.identification import live_directions
 
 FAR = 1e3
-RELEASES = 3  # of one bound or wall within a step, so that rounding cannot make it cycle
+RELEASES = 3  # of one bound or limit within a step, so that rounding cannot make it cycle
 FLATTEST = 0.1  # the least share of Gauss-Newton's curvature that a correction may leave
 
 
-def blocked(point: Any, gradient: Any, lower: Any, upper: Any) -> Any:
+def active_bounds(point: Any, gradient: Any, lower: Any, upper: Any) -> Any:
     """Where descent would leave the box."""
     return ((point <= lower) & (gradient >= 0)) | ((point >= upper) & (gradient <= 0))
 
 
-class Walls(NamedTuple):
+class LimitPenalty(NamedTuple):
     """Stiff, one-sided terms: the squared distances of `slopes @ step` from their intervals."""
 
     slopes: np.ndarray
@@ -32,23 +32,27 @@ class Walls(NamedTuple):
 
 
 class Quadratic(NamedTuple):
-    """After a step s the loss is |residuals + slopes @ s|^2 + s @ curvature @ s, and the walls'."""
+    """After a step s the loss is |residuals + slopes @ s|^2 + s @ curvature @ s, plus limits'."""
 
     slopes: np.ndarray
     residuals: np.ndarray
     unit: float  # a change of a residual that surely matters
     curvature: np.ndarray | None = None  # the residuals' own, which Gauss-Newton leaves out
-    walls: Walls | None = None
+    limit_penalty: LimitPenalty | None = None
 
     def gradient(self, step: np.ndarray) -> np.ndarray:
-        """Half of it, without the walls'."""
+        """Half of it, without the limits'."""
         bend = 0.0 if self.curvature is None else self.curvature @ step
         return (self.residuals + self.slopes @ step) @ self.slopes + bend
 
     def fall(self, step: np.ndarray) -> float:
         change = self.slopes @ step
         bend = 0.0 if self.curvature is None else step @ self.curvature @ step
-        eased = self.walls.cost(0 * step) - self.walls.cost(step) if self.walls else 0.0
+        eased = (
+            self.limit_penalty.cost(0 * step) - self.limit_penalty.cost(step)
+            if self.limit_penalty
+            else 0.0
+        )
         return float(-(2 * self.residuals + change) @ change - bend + eased)
 
     def _principal(self, free: np.ndarray, taken: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -62,49 +66,53 @@ class Quadratic(NamedTuple):
             basis = live_directions(slopes / self.unit)
             left, sizes, inner = np.linalg.svd(slopes @ basis, full_matrices=False)
             axes = inner @ basis.T
-        misses = (self.residuals + self.slopes @ taken) @ left
+        components = (self.residuals + self.slopes @ taken) @ left
         if self.curvature is None or not len(sizes):
-            return misses, sizes, axes, left.T
+            return components, sizes, axes, left.T
         unit_moves = axes.T / sizes
-        misses = misses + (self.curvature @ taken)[free] @ unit_moves
-        bends, turn = np.linalg.eigh(unit_moves.T @ self.curvature[np.ix_(free, free)] @ unit_moves)
-        root = np.sqrt(np.maximum(1 + bends, FLATTEST))
+        components = components + (self.curvature @ taken)[free] @ unit_moves
+        eigenvalues, turn = np.linalg.eigh(
+            unit_moves.T @ self.curvature[np.ix_(free, free)] @ unit_moves
+        )
+        root = np.sqrt(np.maximum(1 + eigenvalues, FLATTEST))
         outer, sizes, axes = np.linalg.svd((turn * root).T * sizes @ axes, full_matrices=False)
         mix = outer.T @ (turn / root).T
-        return mix @ misses, sizes, axes, mix @ left.T
+        return mix @ components, sizes, axes, mix @ left.T
 
     def gain(self, lower: np.ndarray, upper: np.ndarray, rounding: np.ndarray) -> float:
         """The most that a step could lower the loss, beyond what is rounding."""
         origin = np.zeros(len(lower))
-        if self.walls:
+        if self.limit_penalty:
             return max(self.fall(self.step(FAR, lower, upper)) - rounding @ rounding, 0.0)
-        free = ~blocked(origin, self.gradient(origin), lower, upper)
-        misses, _, _, weights = self._principal(free, origin)
+        free = ~active_bounds(origin, self.gradient(origin), lower, upper)
+        components, _, _, weights = self._principal(free, origin)
         blur = np.abs(weights[:, : len(rounding)]) @ rounding
-        return float(np.sum(np.maximum(np.abs(misses) - blur, 0) ** 2))
+        return float(np.sum(np.maximum(np.abs(components) - blur, 0) ** 2))
 
     def step(self, radius: float, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """An active-set method: walk towards the best step, hold what is met, and aim again."""
         taken, count = np.zeros(len(lower)), len(lower)
-        walls = self.walls or Walls(np.zeros((0, count)), np.zeros(0), np.zeros(0))
-        # Bounds and walls are handled alike, the bounds first.
-        rows = np.vstack([np.eye(count), walls.slopes])
-        least, most = np.append(lower, walls.lower), np.append(upper, walls.upper)
+        limit_penalty = self.limit_penalty or LimitPenalty(
+            np.zeros((0, count)), np.zeros(0), np.zeros(0)
+        )
+        # Bounds and limits are handled alike, the bounds first.
+        rows = np.vstack([np.eye(count), limit_penalty.slopes])
+        least, most = np.append(lower, limit_penalty.lower), np.append(upper, limit_penalty.upper)
         side = np.where((most <= 0) | (least == most), 1, np.where(least >= 0, -1, 0))
-        side[:count] *= blocked(taken, self.gradient(taken), lower, upper)
-        releases = np.where(least < most, RELEASES * bool(self.walls), 0)
+        side[:count] *= active_bounds(taken, self.gradient(taken), lower, upper)
+        releases = np.where(least < most, RELEASES * bool(self.limit_penalty), 0)
         while True:
             held = np.where(side > 0, most, least)
             free, active = side[:count] == 0, side[count:] != 0
             model = self._replace(
-                slopes=np.vstack([walls.slopes[active], self.slopes]),
+                slopes=np.vstack([limit_penalty.slopes[active], self.slopes]),
                 residuals=np.append(-held[count:][active], self.residuals),
             )
             way = np.zeros(count)
             if free.any() and len(model.slopes):
-                misses, sizes, axes, _ = model._principal(free, taken * ~free)
+                components, sizes, axes, _ = model._principal(free, taken * ~free)
                 room = np.sqrt(max(radius**2 - np.sum(taken[~free] ** 2), 1e-6 * radius**2))
-                way[free] = _within(misses, sizes, room) @ axes - taken[free]
+                way[free] = _within(components, sizes, room) @ axes - taken[free]
             rates = rows @ way * (side == 0)
             ends = np.where(rates > 0, most, least)
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -117,11 +125,11 @@ class Quadratic(NamedTuple):
             taken = taken + way
             if not releases[side != 0].any():
                 return taken
-            # Let go of the bound or wall that most holds the step back from the inside.
+            # Let go of the bound or limit that most holds the step back from the inside.
             pulls = np.zeros(len(side))
             pulls[:count] = model.gradient(taken)
             pulls[count:][active] = -(model.residuals + model.slopes @ taken)[: active.sum()]
-            pulls[count:] *= np.linalg.norm(walls.slopes, axis=1)
+            pulls[count:] *= np.linalg.norm(limit_penalty.slopes, axis=1)
             pulls *= side * (releases > 0)
             if not pulls.max() > 0:
                 return taken
@@ -129,11 +137,11 @@ class Quadratic(NamedTuple):
             releases[pulls.argmax()] -= 1
 
 
-def _within(misses: np.ndarray, sizes: np.ndarray, radius: float) -> np.ndarray:
+def _within(components: np.ndarray, sizes: np.ndarray, radius: float) -> np.ndarray:
     """Levenberg-Marquardt's move along each axis, damped just enough to stay within the radius."""
     damping = 0.0
     for _ in range(50):  # Newton's method on 1 / length, after More (1978)
-        move = -misses * sizes / (sizes**2 + damping)
+        move = -components * sizes / (sizes**2 + damping)
         length = np.sqrt(move @ move)
         if not length > 1.05 * radius:
             break

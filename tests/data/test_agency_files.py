@@ -96,11 +96,11 @@ def test_death_rates_by_age_group_and_year(agency):
 @pytest.mark.parametrize(
     ("name", "fields", "message"),
     [
-        (NHE, {"row": "Investment"}, r"lines 9, 17, 25, 31\. Choose with `occurrence`"),
+        (NHE, {"row": "Investment"}, r"lines 9, 17, 25 and 31\. Choose with `occurrence`"),
         (NHE, {"row": "Gross Domestic Product"}, "Amount in Billions"),
         ("nchs_life_expectancy.csv", {"column": LIFE}, "year 1900 is repeated.*where = "),
         # The publisher's labels slip by one row in this section.
-        ("table021.xlsx", {"row": "85 years and over", "section": "White male"}, "rows 59, 60"),
+        ("table021.xlsx", {"row": "85 years and over", "section": "White male"}, "rows 59 and 60"),
     ],
 )
 def test_ambiguities_are_refused(agency, name, fields, message):

@@ -42,8 +42,8 @@ def test_an_incomplete_period_is_left_out(saved):
 @pytest.mark.parametrize(
     ("rule", "expected", "notice"),
     [
-        (None, [1960, np.nan, np.nan], "1964, 1969, which the model's periods skip"),
-        ("nearest", [1960, 1964, 1969], "1965 from 1964, 1970 from 1969"),
+        (None, [1960, np.nan, np.nan], "1964 and 1969, which the model's periods skip"),
+        ("nearest", [1960, 1964, 1969], "1965 from 1964 and 1970 from 1969"),
         ("interpolate", [1960, 1965, np.nan], "1965 from 1964 and 1969"),
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 import hmjax
 from hmjax import Axis, InputError
 from hmjax.data.micro import resampling
-from hmjax.jobs.weighting import target_noise
+from hmjax.jobs.target_draws import target_noise
 
 AGES = Axis("age", (20, 40, 60))
 AXES = {
@@ -324,3 +324,47 @@ def test_a_row_that_is_no_person_is_refused(saved, row, message):
 def test_one_file_is_resampled_in_one_way():
     with pytest.raises(InputError, match="the same `cluster`"):
         load(by_age={"cluster": "household"}, overall={})
+
+
+def test_another_wave_of_a_survey_keeps_the_filters():
+    stated = {"file": PEOPLE, "column": "wealth", "survey_weight": "wgt", "statistic": "mean"}
+    stated |= {"where": {"sex": "female"}, "missing": [-9]}
+    job = {"model": model, "targets": {"overall": stated}, "parameters": {"a": 1}}
+    wave = PEOPLE.assign(wealth=np.where(PEOPLE["age"] == 20, -9, 2 * PEOPLE["wealth"]))
+    found = data(hmjax.load(job, targets={"overall": {"file": wave}}))
+    assert found == pytest.approx(mean(wave.query("sex == 'female' and age > 20")))
+
+
+def test_a_missing_word_is_no_cluster():
+    known = PEOPLE["household"] % 3 > 0
+    people = PEOPLE.assign(household=PEOPLE["household"].astype(str).where(known, "unknown"))
+    job = load(people, overall={"cluster": "household", "missing": ["unknown"]})
+    assert data(job) == pytest.approx(mean(PEOPLE[known]))
+
+
+def test_statas_labelled_codes_are_named_or_left_out(tmp_path):
+    refused, path = np.arange(len(PEOPLE)) % 7 == 0, tmp_path / "people.dta"
+    people = PEOPLE.assign(
+        age=np.where(refused, 99, PEOPLE["age"]),
+        children=np.where(refused, -9, PEOPLE["age"] // 20),
+    )
+    people.to_stata(path, value_labels={"age": {99: "Refused"}, "children": {-9: "Refused"}})
+    notices = load(path, overall={"column": "children"}).notices
+    assert any("'Refused' count as numbers" in each for each in notices)
+    old_men = data(load(path, by_group={"by": ["sex", "age"], "missing": ["Refused"]}))[3]
+    assert old_men == pytest.approx(mean(PEOPLE[~refused].query("sex == 'male' and age > 49")))
+
+
+def test_a_surveys_percentages_are_divided_once():
+    people = PEOPLE.assign(wealth=[f"{each}%" for each in PEOPLE["wealth"]])
+    with pytest.raises(InputError, match="divided by 100 already"):
+        load(people, overall={"factor": 0.01})
+
+
+def test_groups_that_share_an_end_are_refused():
+    def touching(p):
+        return {"m": hmjax.Series(p["a"] * np.ones(2), Axis("age", ("20-40", "40-60")))}
+
+    target = {"file": PEOPLE, "column": "wealth", "statistic": "mean"}
+    with pytest.raises(InputError, match="both hold 40"):
+        hmjax.load(touching, parameters={"a": 1}, targets={"m": target})

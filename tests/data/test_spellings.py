@@ -169,7 +169,7 @@ def test_doubtful_years_are_refused(saved, year):
         ("year,x\n1960,1\n,2\n", "line 3, column 1: these values have no year"),
         ("year,x\n1960,1\n1960.0,1\n", "year 1960 is repeated, at line 2 and line 3"),
         ("year,x\n1961,1\n1962,2\n", "fill none of the model's periods.*`align`"),
-        ("year,x\n1960,n.a.\n", "has no value for year 1960, 1965"),
+        ("year,x\n1960,n.a.\n", "has no value for year 1960 and 1965"),
     ],
 )
 def test_broken_files(saved, content, message):

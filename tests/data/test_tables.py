@@ -100,10 +100,10 @@ def test_what_is_left_out_is_noticed(saved, content, fields, notice):
 @pytest.mark.parametrize(
     ("content", "fields", "message", "remedy", "expected"),
     [
-        ("year,gdp,GDP\n1960,1,2\n", {"column": "gdp"}, "column 2, 3", {"occurrence": 2}, 2),
-        (",1960,1965\nx,1,1\nX ,2,2\n", {"row": "x"}, "lines 2, 3", {"occurrence": 2}, 2),
+        ("year,gdp,GDP\n1960,1,2\n", {"column": "gdp"}, "column 2 and 3", {"occurrence": 2}, 2),
+        (",1960,1965\nx,1,1\nX ,2,2\n", {"row": "x"}, "lines 2 and 3", {"occurrence": 2}, 2),
         (",1960,1965\nMen\nx,1,1\nWomen\nx,2,2\n", {"row": "x"}, "section", {"section": "men"}, 1),
-        ("year,a,b\n1960,1,2\n", {}, "`column` to one of 'a', 'b'", {"column": "b"}, 2),
+        ("year,a,b\n1960,1,2\n", {}, "`column` to one of 'a' and 'b'", {"column": "b"}, 2),
         ("year,e20\n1960,1\n", {"column": "e"}, "Unknown column 'e'", {"column": "e20"}, 1),
         ("year,share\n1960,1\n", {"column": "shar"}, "Did you mean 'share'", {"column": None}, 1),
         ("id,t,x\n7,1960,1\n", {"column": "x"}, "`index` to one of", {"index": "t"}, 1),
@@ -145,7 +145,7 @@ def test_excel_sheets(saved):
         ({"sheet": 2}, 1),
     ):
         assert read(saved(book, **fields), (YEAR,)).values[0] == expected
-    with pytest.raises(InputError, match=r"Set `sheet` to one of 'Old', 'New'"):
+    with pytest.raises(InputError, match=r"Set `sheet` to one of 'Old' and 'New'"):
         read(saved(book, column="x"), (YEAR,))
     with pytest.raises(InputError, match="Did you mean 'New'"):
         read(saved(book, sheet="News"), (YEAR,))

@@ -116,3 +116,19 @@ def path(steady, inputs, residuals):
 def test_bad_input_raises_while_tracing(call, words):
     with pytest.raises(InputError, match=words):
         jax.eval_shape(call, steady_state(SOUND))
+
+
+def test_a_life_that_ends_in_debt_is_a_warning():
+    grid = hh.asset_grid(-0.2, 30, 25)
+
+    def borrowing(ahead, x):
+        euler = U.inverse_marginal(0.9 * ahead["marginal_value"])
+        c, saved = hh.endogenous_grid(euler, grid, grid + 1, x["limit"])
+        return {"savings": saved, "marginal_value": U.marginal(c)}
+
+    def warnings(last):
+        plan = hh.solve_backward(hh.Household(borrowing, grid), {"limit": [-0.2, last]})
+        return [check.problem for check in plan.checks if check.message()]
+
+    assert warnings(-0.2) == ["Households end life in debt"]
+    assert warnings(0.0) == []

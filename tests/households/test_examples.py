@@ -87,13 +87,6 @@ def test_the_life_cycle_equals_hark(households):
     np.testing.assert_allclose(solution["wealth"], MEDIANS, atol=0.02, rtol=0)
 
 
-def test_the_job_states_the_errors_of_its_data_file():
-    job = tomllib.loads((EXAMPLES / "life_cycle.toml").read_text("utf-8"))
-    data = np.genfromtxt(EXAMPLES / "scf_medians.csv", delimiter=",", names=True, dtype=None)
-    errors = {str(row["age"]): row["std_error"] for row in data}
-    assert job["targets"]["wealth"]["std_error"] == errors
-
-
 @pytest.mark.slow
 def test_the_manuals_python_runs():
     assert run_examples("docs/households.md", languages=("python",)) > 0

@@ -7,6 +7,7 @@ import hmjax
 from tests import toy
 
 DRAWS = 20_000
+AGES_IN_JAX = jnp.arange(20, 21)
 
 
 def lognormal(p, key):
@@ -130,3 +131,35 @@ def test_a_scenario_in_which_a_function_gives_nan_has_no_solution():
         "ok",
         "no_solution",
     ]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda p, *, key: {"m": p["a"] + 0 * jax.random.normal(key)},
+        lambda p, **unused: {"m": p["a"]},
+        lambda p, people=3, key=None: {"m": p["a"] + 0 * jax.random.normal(key, (people,))[0]},
+        lambda p: {"m": hmjax.Series(p["a"][None], hmjax.Axis("age", AGES_IN_JAX))},
+    ],
+)
+def test_the_ways_to_write_a_function(function):
+    job = hmjax.load(function, parameters={"a": 2.0})
+    assert job.model.solve(job.parameters)["m"] == 2
+
+
+def test_a_function_that_was_edited_does_not_resume(tmp_path):
+    def grid(model, **running):
+        sections = {"targets": {"m": {"value": 1}}, "estimate": {"free": {"a": {"bounds": [0, 2]}}}}
+        hmjax.grid(hmjax.load(model, parameters={"a": 1}, **sections), tmp_path, **running)
+
+    def model(p):
+        return {"m": p["a"]}
+
+    with pytest.raises(hmjax.SolveError, match="Stopped"):
+        grid(model, time_limit=0)
+
+    def model(p):
+        return {"m": 2 * p["a"]}
+
+    with pytest.raises(hmjax.InputError, match="the model's code changed"):
+        grid(model, resume=True)

@@ -177,3 +177,18 @@ def test_a_reform_stated_as_paths_acts_from_its_first_year(par):
     reform = dashboard(hmjax.load(ROOT / "configs" / "fiscal_reform.toml").parameters)
     saved = np.asarray(dashboard(par)["deficit"] - reform["deficit"])
     assert (saved[:6] == 0).all() and (saved[6:] > 0).all()
+
+
+def test_a_constant_tax_has_no_changes_even_if_the_path_ends_early():
+    job = hmjax.load(ROOT / "configs" / "fiscal_notebook.toml")
+    solution = notebook(job.parameters.replace(tax_rate=0.1))
+    assert solution["last_year"] < 2095
+    assert solution["tax_changes"] == 0
+
+
+def test_a_reform_in_the_first_year_crowds_investment_in(par):
+    gains = []
+    for year in (2021, 2022):
+        reformed = dashboard(par.replace(tax_increase=0.02, reform_year=year))
+        gains.append(at(reformed, "investment", year) - at(dashboard(par), "investment", year))
+    assert gains[0] == pytest.approx(gains[1], rel=0.1)

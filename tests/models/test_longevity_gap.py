@@ -82,7 +82,7 @@ def at(solution, name, *years):
 def test_every_market_and_budget_clears_in_every_scenario(scenarios, solve):
     for solution in [*scenarios.values(), solve(**ELSEWHERE)]:
         assert solution.failure() is None
-        assert np.abs(solution.details["accounts"].misses).max() < 1e-9
+        assert np.abs(solution.details["accounts"].residuals).max() < 1e-9
 
 
 def test_income_equals_spending_when_added_up_from_the_plans(job, baseline):

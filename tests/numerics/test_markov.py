@@ -40,3 +40,7 @@ def test_lognormal_points_are_the_means_between_quantiles():
 
 def test_the_stationary_distribution_of_two_states():
     np.testing.assert_allclose(stationary([[0.9, 0.1], [0.3, 0.7]]), [0.75, 0.25])
+
+
+def test_one_state_switches_risk_off():
+    assert tauchen(1, 0.9, 0.2).states == 0

@@ -30,7 +30,7 @@ def test_an_estimate_opens_with_its_diagnostics_and_flags_what_has_no_error():
     assert [text.index(each) for each in order] == sorted(text.index(each) for each in order)
     assert re.search(r"size +1990\.123 +0\.01230 +1990\.099 +1990\.148\n", text)
     assert re.search(r"rate +3\.000 +on a bound\n +gain +1\.000 +unidentified\n", text)
-    assert "level[2005] ~ level[2015]" in text
+    assert "level[2005] and level[2015]" in text
     assert "12.50 s to compile, 0.25 s to run" in text
     assert "nan" not in text.lower()
 

@@ -51,7 +51,7 @@ def chosen_gpus(monkeypatch, tmp_path):
         for rank, host in enumerate(hosts):
             with environment(rank):
                 members.append({"host": host, "address": LOOPBACK, "gpus": gpus.shared_gpus()})
-        for name in ("call_roll", "answer_roll"):
+        for name in ("accept_peers", "connect_to_leader"):
             monkeypatch.setattr(
                 cluster, name, lambda _, own, __: peers.Peers(own["rank"], members, {})
             )
@@ -134,7 +134,7 @@ def test_every_process_hears_who_is_missing(port, claims, message):
     def attend(claim):
         own = {"rank": claim[0], "processes": claim[1], "versions": ""}
         with pytest.raises(InputError, match=message):
-            (peers.answer_roll if claim[0] else peers.call_roll)((LOOPBACK, port), own, 1)
+            (peers.connect_to_leader if claim[0] else peers.accept_peers)((LOOPBACK, port), own, 1)
 
     with ThreadPoolExecutor(len(claims)) as pool:
         list(pool.map(attend, claims))

@@ -213,12 +213,16 @@ def test_a_multistart_resumed_with_more_steps_gives_the_unbroken_result(no_repor
     pd.testing.assert_frame_equal(resumed.tables["starts"], hmjax.estimate(job).tables["starts"])
 
 
-def test_a_failure_while_drawing_keeps_the_estimates(tmp_path, monkeypatch):
-    monkeypatch.setattr("hmjax.report.worker.draw", lambda result: 1 / 0)
+@pytest.mark.parametrize("error", [ZeroDivisionError, PermissionError])
+def test_a_failure_while_drawing_keeps_the_estimates(error, tmp_path, monkeypatch):
+    def draw(result):
+        raise error
+
+    monkeypatch.setattr("hmjax.report.worker.draw", draw)
     hmjax.estimate(toy.job(), tmp_path)
-    saved = hmjax.load_run(tmp_path)
+    saved = hmjax.load_run(tmp_path / "results.json")
     assert list(toy.estimates(saved)) == list(toy.estimates(hmjax.estimate(toy.job())))
-    assert "could not be drawn (ZeroDivisionError" in saved.record["warnings"][0]
+    assert f"could not be drawn ({error.__name__}" in saved.record["warnings"][0]
 
 
 def test_running_out_of_memory_names_the_remedy():

@@ -133,18 +133,20 @@ class WhiteNoise(hmjax.Model):
         return np.inf if self.simulates == "nothing" else 100
 
 
-def white_noise(simulates, seed=0):
-    data = pd.Series(np.random.default_rng(seed).standard_normal(PERIODS), range(1980, 2020))
-    return hmjax.estimate(
-        hmjax.load(
-            WhiteNoise,
-            seed=seed,
-            options={"simulates": simulates},
-            sample={"x": data.rename("x").rename_axis("year")},
-            targets={"autocovariance": {"sample": True}},
-            estimate={"free": {"variance": {}}, "weighting": "optimal"},
-        )
-    ).record
+def white_noise_job(simulates, **sections):
+    data = pd.Series(np.random.default_rng(0).standard_normal(PERIODS), range(1980, 2020))
+    return hmjax.load(
+        WhiteNoise,
+        options={"simulates": simulates},
+        sample={"x": data.rename_axis("year")},
+        targets={"autocovariance": {"sample": True}},
+        estimate={"free": {"variance": {}}, "weighting": "optimal"},
+        **sections,
+    )
+
+
+def white_noise(simulates):
+    return hmjax.estimate(white_noise_job(simulates)).record
 
 
 def test_a_model_without_samples_gives_the_covariance_by_other_seeds():
@@ -159,8 +161,18 @@ def test_samples_give_the_errors_and_the_tests_own_distribution():
 
     record = white_noise("samples")
     found, test = record["parameters"]["variance"], record["j_test"]
-    # Estimated weights make the estimator worse than the efficient one, and J larger.
-    assert 1 < found["std_error"] / found["estimate"] / np.sqrt(2 / PERIODS) < 2
+
+    def two_step(x):
+        """The estimate and its usual error, with Newey-West weights of 3 lags."""
+        terms = np.stack([x * np.roll(x, lag) for lag in range(4)], -1)
+        centred, apart = terms - terms.mean(axis=0), abs(np.subtract.outer(*[range(PERIODS)] * 2))
+        weights = np.linalg.inv(centred.T @ np.maximum(1 - apart / 4, 0) @ centred / PERIODS**2)
+        return weights[0] @ terms.mean(axis=0) / weights[0, 0], weights[0, 0] ** -0.5
+
+    samples = np.random.default_rng(0).standard_normal((4_000, PERIODS))  # the data are the first
+    estimates, errors = np.transpose([two_step(each) for each in samples])
+    needed = errors[0] * np.quantile(abs(estimates - 1) / errors, 0.95) / 1.96
+    assert found["std_error"] == pytest.approx(needed, rel=0.2)
     assert test["p_value"] > chi2.sf(test["statistic"], 3)
 
 
@@ -168,3 +180,34 @@ def test_a_short_series_without_simulations_gets_a_warning_and_no_test():
     record = white_noise("nothing")
     assert record["j_test"] is None
     assert "4 moments is estimated from 40 periods" in record["warnings"][0]
+
+
+def test_bands_repeat_the_estimates_caveats_and_give_robust_errors():
+    sections = {
+        "targets": {"x": {"value": 2.0, "std_error": 0.1}, "y": {"value": -2.0, "std_error": 0.1}},
+        "estimate": {"free": {"a": {"start": 2.0}}},
+    }
+    earlier = hmjax.estimate(hmjax.load(parabola, **sections))
+    result = hmjax.counterfactuals(hmjax.load(parabola, from_run=earlier, **sections))
+    robust = earlier.record["parameters"]["a"]["std_error_robust"]
+    assert result.tables["counterfactuals"]["x_std_error_robust"][0] == pytest.approx(robust)
+    assert any("prefer the robust ones" in each for each in result.record["warnings"])
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_simulation_noise_is_seen_in_tiny_units(plain):
+    def model(p, key):
+        moments = 1e-12 * few_people(p, key)["m"]
+        return {"m": np.asarray(moments) if plain else moments}
+
+    targets = {"m": {"values": [1e-12, 1e-12], "std_error": 1e-12 / np.sqrt(50)}}
+    job = hmjax.load(model, targets=targets, estimate={"free": {"a": {"start": 0.5}}})
+    found = hmjax.estimate(job).record["parameters"]["a"]
+    assert found["std_error"] == pytest.approx(np.sqrt(2 / 100), rel=0.15)
+
+
+def test_sensitivities_use_the_covariance_that_the_estimate_simulated():
+    earlier = hmjax.estimate(white_noise_job("seeds"))
+    record = hmjax.sensitivity(white_noise_job("seeds", from_run=earlier)).record
+    assert record["loss"] == pytest.approx(earlier.record["loss"])
+    assert record["warnings"] == []

@@ -1,5 +1,6 @@
 """Whole profiles and limits in an estimate, against closed forms."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -175,3 +176,30 @@ def test_matrices_and_slices_of_a_plain_function_are_freed_in_one_line():
     assert list(free("w[:, 0]", {"start": [7, 8]}).free.start) == [7, 8]
     whole = hmjax.estimate(free("w", {"start": [[1, 1, 1], [2, 2, 2]]}))
     np.testing.assert_allclose(toy.estimates(whole), [2, 2, 2, 3, 3, 3])
+
+
+def test_a_simulated_limit_passes_its_noise_to_the_estimates():
+    def model(p, key):
+        return {"m": p["b"], "mean": p["a"] + jax.random.normal(key, (400,)).mean()}
+
+    free = {"a": {"start": 1.0}, "b": {"start": 1.0}}
+    estimate = {"free": free, "limits": {"mean": {"equal": 3}}}
+    targets = {"m": {"value": 2, "std_error": 0.1}}
+    found = hmjax.estimate(hmjax.load(model, targets=targets, estimate=estimate)).record
+    assert found["parameters"]["a"]["std_error"] == pytest.approx(0.05, rel=0.25)
+    assert found["parameters"]["b"]["std_error"] == pytest.approx(0.1, rel=0.01)
+
+
+def test_the_bootstrap_redraws_the_smoothing_penalty():
+    targets = {"share": {"values": {0: 1.0, 2: 3.0}, "std_error": 0.01}}
+    estimate = {"free": {"s": {"start": [0.0, 0.0, 0.0], "smooth": 1.0}}, "bootstrap": 200}
+    result = hmjax.estimate(hmjax.load(shares, targets=targets, estimate=estimate))
+    assert result.tables["bootstrap"]["s[1]"].std() == pytest.approx(0.5, rel=0.15)
+    assert result.record["parameters"]["s[1]"]["std_error"] == pytest.approx(0.5, rel=1e-3)
+
+
+def test_many_starts_name_the_limits_that_cannot_hold():
+    limits = {"total": {"at_least": 2}, "radius": {"at_most": 0.1}}
+    free = {"s": {"start": [0.1, 0.5, 0.2], "bounds": [0, 1]}}
+    with pytest.raises(hmjax.SolveError, match=r"cannot all hold.*total"):
+        hmjax.estimate(job(limits, estimate={"free": free, "starts": 3}))

@@ -174,3 +174,22 @@ def test_a_stopped_search_resumes_and_writes_its_report(tmp_path):
     )
     assert "shadow_price" in (tmp_path / "report.html").read_text()
     assert "Greatest utility" in repr(hmjax.load_run(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("size", "free"),
+    [(1, {"bounds": [0, 1e4]}), (1e-4, {"bounds": [1e-6, 1e-2], "log": True})],
+)
+def test_wide_bounds_do_not_hide_a_band(size, free):
+    def model(p):
+        return {"a": p["a"], "f": p["a"] - (p["x"] / size - p["a"]) ** 2}
+
+    sections = {
+        "targets": {"a": {"value": 1.0, "std_error": 0.05}},
+        "estimate": {"free": {"a": {"start": 2.0}}},
+        "optimize": {"maximize": "f", "free": {"x": {"start": 3.0 * size, **free}}},
+    }
+    earlier = hmjax.estimate(hmjax.load(model, **sections))
+    result = hmjax.optimize(hmjax.load(model, from_run=earlier, **sections))
+    assert result.record["optimum"]["objective_std_error"] == pytest.approx(0.05, rel=1e-3)
+    assert result.tables["policy"]["std_error"][0] == pytest.approx(0.05 * size, rel=1e-3)

@@ -13,10 +13,11 @@ from hmjax.data.decimal_mark import OTHER
 from hmjax.data.entries import Entry
 from hmjax.data.frames import as_cell
 from hmjax.data.layout import Table
-from hmjax.data.names import not_found
-from hmjax.data.sheet import Cell, Formula, Row, text_of
+from hmjax.data.names import not_found, quoted
+from hmjax.data.sheet import Cell, Formula, Percentage, Row, text_of
 from hmjax.data.source import Source
-from hmjax.data.values import read_values
+from hmjax.data.values import read_values, refuse_second_division
+from hmjax.errors import listing
 
 # Fewer than for numbers, since `None` may be an insurer and `ND` a state.
 NO_LABEL = {"", ".", "na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>"}
@@ -74,6 +75,13 @@ class Column:
         self._refuse_formulas()
         return np.array([text_of(cell).lower() in NO_LABEL for cell in self.cells])[self.codes]
 
+    def is_marked(self, source: Source) -> np.ndarray:
+        """For each row, whether its cell or its label is listed in `missing`."""
+        marked = np.zeros(len(self.cells), bool)
+        for mark in source.missing or ():
+            marked |= _named(self.spellings(), mark)
+        return marked[self.codes]
+
     def identifiers(self) -> np.ndarray:
         """For each row, a number that it shares with the rows of the same label."""
         if self.cells.dtype != object:
@@ -96,15 +104,16 @@ class Column:
                     "value", value, known, f"column {self.name!r} of {self.table.sheet}"
                 )
             met |= found
-        missing = self.is_blank.copy()
-        for mark in source.missing or ():
-            missing |= _named(spellings, mark)[self.codes]
+        missing = self.is_blank | self.is_marked(source)
         return np.where(met[self.codes], 1.0, np.where(missing, np.nan, 0.0))[rows]
 
     def numbers(self, rows: np.ndarray, source: Source, notices: list[str]) -> np.ndarray:
         """For each of these rows its number, or NaN. Other rows may hold anything."""
         codes, used = pd.factorize(self.codes[rows])
         if self.cells.dtype == object:
+            for code in used if source.factor else ():
+                if isinstance(self.cells[code], Percentage) or "%" in text_of(self.cells[code]):
+                    refuse_second_division(self.place(self.first_rows[code]), source)
             unscaled = source.model_copy(update={"factor": source.factor and 1.0})
             values = self._parse(used, self.lines[rows[_first_rows(codes)]], unscaled, notices)
         else:
@@ -114,6 +123,14 @@ class Column:
                 values[values == float(mark)] = np.nan
             if isinstance(mark, str) and self.labels is not self.cells:
                 values[self.labels[used] == mark] = np.nan
+        if self.labels is not self.cells:
+            kept = self.labels[used][~np.isnan(values)]
+            worded = [each for each in kept if isinstance(each, str)]
+            if 0 < len(worded) < len(kept):
+                notices.append(
+                    f"{self.table.sheet}: the codes for {listing(map(quoted, worded))} count as "
+                    f"numbers in {self.name!r}. List them in `missing` if they are none."
+                )
         return values[codes]
 
     @cached_property

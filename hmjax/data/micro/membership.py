@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmjax.data.conditions import Condition
-from hmjax.data.groups import groups_of
+from hmjax.data.groups import groups_of, refuse_shared_ends
 from hmjax.data.labels import Matcher, Span, parse_span
 from hmjax.data.micro.column import Column
 from hmjax.data.micro.survey import Survey
-from hmjax.data.names import listing, quoted
+from hmjax.data.names import quoted
 from hmjax.data.numbers import parse_number
 from hmjax.data.periods import parse_stamp
 from hmjax.data.sheet import Cell
 from hmjax.data.source import Statistic
-from hmjax.errors import InputError, unknown
+from hmjax.errors import InputError, listing, unknown
 from hmjax.model import Axis
 
 
-class Test(NamedTuple):
+class Membership(NamedTuple):
     """`passed` has a row for each label of an axis, and a column for each cell of `column`."""
 
     column: Column
@@ -47,7 +47,7 @@ def group_columns(source: Statistic, axes: tuple[Axis, ...]) -> list[list[str]]:
 
 def axis_tests(
     survey: Survey, source: Statistic, axis: Axis, names: list[str], notices: list[str]
-) -> list[Test]:
+) -> list[Membership]:
     *worded, last = (survey.columns[name] for name in names)
     stated, groups = (source.groups or {}).get(names[-1]), groups_of(axis)
     if isinstance(stated, dict) and not worded:
@@ -60,7 +60,8 @@ def axis_tests(
         return [_matched(last, axis)]
     if isinstance(stated, dict):
         raise InputError(f"The ranges of {axis.name} are in its labels. Remove groups.{names[-1]}.")
-    tests = [_within(last, axis, [group.span for group in groups])]
+    refuse_shared_ends(axis, groups)
+    tests = [_within(last, axis, [group.span for group in groups], source.decimal)]
     for number, (name, column) in enumerate(zip(names, worded, strict=False)):
         words = [group.words[number] for group in groups]
         distinct = Axis(name, dict.fromkeys(words))
@@ -69,11 +70,13 @@ def axis_tests(
             test = _stated(column, distinct, stated, source, notices)
         else:
             test = _matched(column, distinct)
-        tests.append(Test(column, test.passed[[distinct.labels.index(word) for word in words]]))
+        tests.append(
+            Membership(column, test.passed[[distinct.labels.index(word) for word in words]])
+        )
     return tests
 
 
-def _matched(column: Column, axis: Axis) -> Test:
+def _matched(column: Column, axis: Axis) -> Membership:
     matcher = Matcher(axis)
 
     def position(cell: Cell) -> int | None:
@@ -81,7 +84,9 @@ def _matched(column: Column, axis: Axis) -> Test:
         return matcher.position(float(stamp.midpoint) if stamp else cell)
 
     places = _by_label_or_code(column, position)
-    return Test(column, np.arange(len(axis))[:, None] == [-1 if p is None else p for p in places])
+    return Membership(
+        column, np.arange(len(axis))[:, None] == [-1 if p is None else p for p in places]
+    )
 
 
 def _by_label_or_code(column: Column, read: Callable[[Cell], Any]) -> list[Any]:
@@ -95,19 +100,19 @@ def _by_label_or_code(column: Column, read: Callable[[Cell], Any]) -> list[Any]:
 
 def _stated(
     column: Column, axis: Axis, stated: dict[str, Condition], source: Statistic, notices: list[str]
-) -> Test:
+) -> Membership:
     matcher, passed = Matcher(axis), np.zeros((len(axis), len(column.cells)), bool)
     for label, condition in stated.items():
         if (place := matcher.position(label)) is None:
             raise unknown(axis.name, label, axis.labels, "`groups`")
         passed[place] = column.meets(condition, column.first_rows, source, notices) == 1
-    return Test(column, passed)
+    return Membership(column, passed)
 
 
-def _within(column: Column, axis: Axis, spans: list[Span]) -> Test:
+def _within(column: Column, axis: Axis, spans: list[Span], decimal: str | None) -> Membership:
     def read(cell: Cell) -> Span | None:
         number = parse_number(cell)
-        whole = np.floor(next(iter(number.values.values()))) if number else 0  # an age of 24.5
+        whole = np.floor(number.under(decimal)) if number else 0  # an age of 24.5
         return Span(whole, whole) if number else parse_span(cell)
 
     found = _by_label_or_code(column, read)
@@ -119,4 +124,4 @@ def _within(column: Column, axis: Axis, spans: list[Span]) -> Test:
             f"{column.place(column.first_rows[code])}: {quoted(column.labels[code])} lies partly "
             f"in the model's group {axis.labels[place]}. Say where it belongs in `groups`."
         )
-    return Test(column, passed)
+    return Membership(column, passed)

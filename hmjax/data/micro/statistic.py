@@ -12,12 +12,12 @@ from hmjax.data.conditions import Range, wording
 from hmjax.data.micro.column import Column
 from hmjax.data.micro.membership import axis_tests, group_columns
 from hmjax.data.micro.survey import Survey
-from hmjax.data.names import listing, quoted
+from hmjax.data.names import quoted
 from hmjax.data.numbers import is_number
 from hmjax.data.reader import Reading
 from hmjax.data.sheet import Cell
 from hmjax.data.source import Statistic
-from hmjax.errors import InputError
+from hmjax.errors import InputError, listing
 from hmjax.model import Axis
 
 TABLE_KEYS = ("row", "section", "occurrence", "index", "years", "align", "within_year", "combine")
@@ -129,7 +129,7 @@ def _select(
     tests = [axis_tests(survey, others, *each, notices) for each in zip(axes, columns, strict=True)]
     for column, passed in itertools.chain(*tests):
         held = passed.sum(axis=0)[column.codes[rows]] > 0
-        rows = keep(column.name, column.is_blank[rows] & ~held)
+        rows = keep(column.name, column.is_blank[rows] & ~held | column.is_marked(others)[rows])
     groups = [rows]
     for axis, checks in zip(axes, tests, strict=True):
         groups = [
@@ -160,7 +160,8 @@ def _select(
     _refuse(column, np.isinf(values), "the value is infinite")
     rows = keep(source.column, np.isnan(values[rows]))
     if source.cluster:
-        rows = keep(source.cluster, survey.columns[source.cluster].is_blank[rows])
+        column = survey.columns[source.cluster]
+        rows = keep(source.cluster, (column.is_blank | column.is_marked(others))[rows])
     weights[rows] = 1
     if source.survey_weight:
         column = survey.columns[source.survey_weight]

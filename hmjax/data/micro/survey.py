@@ -3,6 +3,7 @@
 import array
 import hashlib
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -57,7 +58,7 @@ def read_survey(source: Source, names: Sequence[Cell]) -> Survey:
             del content
             columns = _from_text(name, text, source, names, notices)
         else:
-            columns = _from_stored(frames.Stored(content, name, kind), names)
+            columns = _from_stored(frames.BinaryTable(content, name, kind), names)
     survey = Survey(
         str(columns[0].table.sheet), sha256, dict(zip(names, columns, strict=True)), notices
     )
@@ -73,7 +74,7 @@ def _find(name: str, heads: Sequence[Cell], names: Sequence[Cell]) -> tuple[Tabl
     return table, [table.column(each) for each in names]
 
 
-def _from_stored(stored: frames.Stored, names: Sequence[Cell]) -> list[Column]:
+def _from_stored(stored: frames.BinaryTable, names: Sequence[Cell]) -> list[Column]:
     heads = stored.column_names()
     table, positions = _find(stored.name, heads, names)
     frame = stored.read([heads[each] for each in dict.fromkeys(positions)])
@@ -147,7 +148,7 @@ def _data_rows(table: Table, records: Records, notices: list[str]) -> Records:
     header, named = table.header.cells, max(table.header.filled) + 1
     shapes: dict[tuple[int, bool], Row] = {}  # the first row of each
     notes: list[tuple[int, Sequence[Cell]]] = []
-    last = None
+    last, first_cells = None, Counter[Cell]()
     for record in records:
         line, cells = record
         if cells == header:
@@ -160,9 +161,11 @@ def _data_rows(table: Table, records: Records, notices: list[str]) -> Records:
             notes.clear()
         if (shape := (len(cells), any(cells[named:]))) not in shapes:
             shapes[shape] = Row(line, list(cells))
+        if isinstance(cells[0], str) and cells[0][:1].isalpha():
+            first_cells[cells[0]] += 1
         yield (last := record)
     check_widths(table, list(shapes.values()), 0, notices)
-    if last and key(last[1][0]) in TOTALS:
+    if last and key(last[1][0]) in TOTALS and first_cells[last[1][0]] < 2:
         raise InputError(
             f"{table.sheet.place(Row(last[0], []))}: {quoted(last[1][0])} seems to sum up the rows "
             "above it, and would count as one of them. Delete it."

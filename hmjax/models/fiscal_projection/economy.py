@@ -187,4 +187,7 @@ def calibrate(closure: Closure, par: FiscalParameters, first: Drivers) -> tuple[
         health_productivity=one,
     )
     use, made = Allocation(one, H, L1, L2, K1, K2), Production(par.base_gdp, w, r, one)
-    return base._replace(deficit=budget(closure, par, base, first, state, use, made).deficit), state
+    # A reform in 2021 itself is a change from this deficit, not a part of it.
+    unreformed = first._replace(reformed=jnp.zeros((), bool))
+    deficit = budget(closure, par, base, unreformed, state, use, made).deficit
+    return base._replace(deficit=deficit), state

@@ -15,7 +15,7 @@ from hmjax.models.fiscal_projection.parameters import FiscalParameters
 DEBT_LIMIT = 1e6  # times base-year GDP
 
 
-class Room(NamedTuple):
+class Slack(NamedTuple):
     """What must all be positive for a year to exist."""
 
     demand: Array
@@ -28,7 +28,7 @@ class Year(NamedTuple):
     """One year, or all of them stacked. Where `exists` is false, the numbers mean nothing."""
 
     exists: Array
-    room: Room
+    slack: Slack
     state: State
     use: Allocation
     made: Production
@@ -43,9 +43,9 @@ def project(closure: Closure, par: FiscalParameters, paths: Drivers) -> Year:
     def advance(carry: tuple[State, Array], now: Drivers) -> tuple[tuple[State, Array], Year]:
         state, existed = carry
         use = economy.allocate(par, base, now, state)
-        room = Room(use.H, use.L1, use.K1, DEBT_LIMIT * par.base_gdp - jnp.abs(state.D))
-        exists = existed & (room.demand > 0) & (room.labor > 0) & (room.capital > 0)
-        exists &= room.debt > 0
+        slack = Slack(use.H, use.L1, use.K1, DEBT_LIMIT * par.base_gdp - jnp.abs(state.D))
+        exists = existed & (slack.demand > 0) & (slack.labor > 0) & (slack.capital > 0)
+        exists &= slack.debt > 0
         # A NaN in a year that does not exist would reach earlier years in reverse mode.
         use = jax.tree.map(lambda amount: jnp.where(exists, amount, 1.0), use)
 
@@ -64,6 +64,6 @@ def project(closure: Closure, par: FiscalParameters, paths: Drivers) -> Year:
             deepening=state.deepening * (1 + par.g2),
             health_productivity=state.health_productivity * health_growth,
         )
-        return (following, exists), Year(exists, room, state, use, made, federal, I, C)
+        return (following, exists), Year(exists, slack, state, use, made, federal, I, C)
 
     return lax.scan(advance, (start, jnp.array(True)), paths)[1]

@@ -1,9 +1,9 @@
-"""A projection as named series, with the checks that say where and why it ends."""
+"""A projection as named series."""
 
 import jax.numpy as jnp
 from jax import Array
 
-from hmjax.model import Axis, Check, Series
+from hmjax.model import Axis, Series
 from hmjax.models.fiscal_projection.drivers import Drivers, need_by_group, need_by_payer
 from hmjax.models.fiscal_projection.parameters import (
     BASE_YEAR,
@@ -17,7 +17,6 @@ from hmjax.models.fiscal_projection.projection import Year
 MONEY = "trillions of 2021 dollars"
 OF_GDP = "share of GDP"
 MILLIONS_PER_TRILLION = 1e6
-ENDS = "The projection ends with the year before."
 
 
 def series(par: FiscalParameters, paths: Drivers, years: Year) -> dict[str, Series]:
@@ -46,7 +45,7 @@ def series(par: FiscalParameters, paths: Drivers, years: Year) -> dict[str, Seri
         "deficit": path(federal.deficit, "Federal deficit", MONEY),
         "debt": path(state.D, "Federal debt", MONEY),
         "welfare": path(
-            _other_consumption(years) / paths.people,
+            other_consumption(years) / paths.people,
             "Consumption other than health care",
             "2021 dollars a person",
         ),
@@ -70,7 +69,7 @@ def series(par: FiscalParameters, paths: Drivers, years: Year) -> dict[str, Seri
             spending_over_need * need_by_group(par).T, "Health spending by group", MONEY, GROUP
         ),
         "tax_changes": Series(
-            jnp.sum((100 * jnp.diff(jnp.where(years.exists, federal.tax_rate, 0))) ** 2),
+            jnp.sum((100 * jnp.diff(par.tax_rate + paths.reformed * par.tax_increase)) ** 2),
             title="Sum of the squared yearly changes in the general tax rate",
             unit="squared points of GDP",
         ),
@@ -78,87 +77,5 @@ def series(par: FiscalParameters, paths: Drivers, years: Year) -> dict[str, Seri
     }
 
 
-def _other_consumption(years: Year) -> Array:
+def other_consumption(years: Year) -> Array:
     return years.C - years.made.p * years.use.H
-
-
-def _shortfall(amount: Array) -> Array:
-    """Zero only where `amount` is positive."""
-    return jnp.where(amount > 0, 0.0, jnp.maximum(-amount, jnp.finfo(float).eps))
-
-
-def checks(par: FiscalParameters, paths: Drivers, years: Year) -> tuple[Check, ...]:
-    return (*_input_checks(par, paths), *_breakdowns(years), *_strains(years))
-
-
-def _input_checks(par: FiscalParameters, paths: Drivers) -> list[Check]:
-    def positive(amount: Array, problem: str, remedy: str, *axes: Axis) -> Check:
-        return Check(problem, _shortfall(amount), *axes, tolerance=0, remedy=remedy)
-
-    return [
-        positive(paths.hours, "Nobody works", "Check population and participation.", YEAR),
-        positive(paths.need, "Nobody buys health care", "Check spending and payer_scale.", YEAR),
-        positive(
-            par.base_gdp - paths.need[0],
-            "Health spending in 2021 is not below GDP",
-            "Give population in thousands, spending in dollars and base_gdp in trillions.",
-        ),
-        positive(
-            paths.hours[0] - par.base_health_hours,
-            "Health care takes all hours worked in 2021",
-            "Give population in thousands and base_health_hours in trillions.",
-        ),
-        positive(
-            par.base_capital - par.base_health_capital,
-            "Health care takes all capital in 2021",
-            "Keep base_health_capital below base_capital.",
-        ),
-    ]
-
-
-def _breakdowns(years: Year) -> list[Check]:
-    """Each can fail in one year only: the first that does not exist."""
-    reached = jnp.concatenate([jnp.array([True]), years.exists[:-1]])
-
-    def ends(room: Array, problem: str, cause: str) -> Check:
-        miss = jnp.where(reached, _shortfall(room), 0.0)
-        return Check(problem, miss, YEAR, tolerance=0, remedy=f"{cause} {ENDS}", warning=True)
-
-    room = years.room
-    return [
-        ends(
-            room.capital,
-            "The capital stock cannot supply both sectors",
-            "Investment, which a debt spiral crowds out, has left less capital than health care "
-            "alone needs; the miss is in trillions of dollars.",
-        ),
-        ends(
-            room.labor,
-            "The labour force cannot supply both sectors",
-            "Health care alone needs more hours than are worked; the miss is in trillions.",
-        ),
-        ends(
-            room.demand,
-            "The demand for health care is no longer positive",
-            "Demand is linear in income and the price, and they have moved too far from 2021.",
-        ),
-        ends(
-            room.debt,
-            "Federal debt has run away",
-            "Its size exceeds a million times the GDP of 2021.",
-        ),
-    ]
-
-
-def _strains(years: Year) -> list[Check]:
-    """The equations can go on through these, but a reader should know."""
-
-    def negative(amount: Array, problem: str) -> Check:
-        miss = jnp.where(years.exists, jnp.minimum(amount, 0.0), 0.0)
-        remedy = "No economy could follow the path from there: read it as unsustainable."
-        return Check(problem, miss, YEAR, tolerance=0, remedy=remedy, warning=True)
-
-    return [
-        negative(years.I, "Gross investment is negative"),
-        negative(_other_consumption(years), "Health spending exceeds all consumption"),
-    ]

@@ -35,17 +35,19 @@ def _faults(p: HealthPricesParameters, transition: Transition) -> Array:
     system, o = transition.periods.system, transition.records.outlook
     life, ends = system.life, AGES[-1] == PLANNED_AGE
     unit = utility_unit(p, transition.records.prices.log_wage)[:, None, None]
-    budget, health, euler = map(jnp.abs, system.misses.plan)
+    budget, health, euler = map(jnp.abs, system.residuals.plan)
     mortality = o.accidental[:, PLANNED_AGE] + life.mortality
     cash = life.consumption + life.spending + life.savings
-    last_fling = o.chi[:, None, None] + jnp.exp((1 - p.gamma) * jnp.log(cash)) / (1 - p.gamma)
+    value_of_consuming_all = o.chi[:, None, None] + jnp.exp((1 - p.gamma) * jnp.log(cash)) / (
+        1 - p.gamma
+    )
     cells = Faults(
         # A number that cannot be computed shows no cause: the conditions report it.
         value=jnp.where(~IS_PRESENT & (life.value < 0), -unit * life.value, 0.0),
         survival=jnp.where(~ends & (mortality > 1 - LEAST_SURVIVAL), mortality, 0.0),
         conditions=jnp.maximum(budget, jnp.maximum(health, euler)),
         curvature=-system.pivots,
-        giving_up=jnp.where(ends, 0.0, unit * (last_fling - life.value)),
+        giving_up=jnp.where(ends, 0.0, unit * (value_of_consuming_all - life.value)),
     )
     flat = jnp.stack(cells).reshape(len(cells), len(unit), -1)
     return jnp.max(flat[..., CELLS_BY_AGE], axis=-1, initial=0.0)
@@ -70,8 +72,8 @@ def checks(p: HealthPricesParameters, transition: Transition, year: Axis) -> tup
     records, stacked = transition.records, _faults(p, transition)
     reached = _reached(transition, Faults(*stacked))
     faults = Faults(*jnp.where(reached[:, None], stacked, 0.0))
-    markets = jnp.where(reached[:, None], transition.periods.system.misses.aggregates, 0.0)
-    steady, labor_share = transition.steady_state.system.misses, records.labor_share
+    markets = jnp.where(reached[:, None], transition.periods.system.residuals.aggregates, 0.0)
+    steady, labor_share = transition.steady_state.system.residuals, records.labor_share
     taxes, budget = _insurance(records, reached, markets, year)
     or_cover = HIGH_COVER if taxes else ""
     return (

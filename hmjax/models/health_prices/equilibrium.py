@@ -96,7 +96,7 @@ def outlook_by_age(
         accidental=drivers.accidental,
         log_frailty=drivers.log_frailty + p.theta * (log_price - prices.log_wage),
         last=jnp.asarray(AGES[-1] == AGES),
-        felt_cost=jnp.exp(-log_price) if price_blind else None,
+        perceived_cost=jnp.exp(-log_price) if price_blind else None,
     )
 
 

@@ -27,11 +27,13 @@ class Outlook(NamedTuple):
     accidental: Array
     log_frailty: Array  # non-accidental mortality when it spends one wage on health
     last: Array  # whether life ends at this age
-    felt_cost: Array | None  # of a unit spent on health, to the price-blind; None for all others
+    perceived_cost: (
+        Array | None
+    )  # of a unit spent on health, to the price-blind; None for all others
 
     @property
     def optimises(self) -> bool:
-        return self.felt_cost is None
+        return self.perceived_cost is None
 
 
 class Plan(NamedTuple):
@@ -49,7 +51,9 @@ class Life(NamedTuple):
     mortality: Array  # non-accidental
     survival: Array
     marginal_utility: Array
-    worth: Array  # the value of the next age at which this health spending would be chosen
+    implied_next_value: (
+        Array  # the value of the next age at which this health spending would be chosen
+    )
     value: Array
 
 
@@ -69,14 +73,16 @@ def live(o: Outlook, plan: Plan) -> Life:
     spending = jnp.where(o.last, 0.0, jnp.exp(plan.log_spending))
     mortality = jnp.exp(o.log_frailty - o.theta * plan.log_spending)
     survival = jnp.where(o.last, 0.0, jnp.maximum(1 - o.accidental - mortality, LEAST_SURVIVAL))
-    cost = spending if o.felt_cost is None else spending * o.felt_cost
-    worth = cost * marginal_utility / (o.beta * o.theta * mortality)
-    value = utility + o.beta * survival * worth
-    return Life(c, spending, plan.savings, mortality, survival, marginal_utility, worth, value)
+    cost = spending if o.perceived_cost is None else spending * o.perceived_cost
+    implied_next_value = cost * marginal_utility / (o.beta * o.theta * mortality)
+    value = utility + o.beta * survival * implied_next_value
+    return Life(
+        c, spending, plan.savings, mortality, survival, marginal_utility, implied_next_value, value
+    )
 
 
 @jax.jit
-def impatience(o: Outlook, plan: Plan, life: Life) -> Array:
+def euler_residual(o: Outlook, plan: Plan, life: Life) -> Array:
     """By how much, in logs, the household would like to consume more now and less later."""
     growth = jnp.log(o.beta * o.R * jnp.where(o.last, 1.0, life.survival)) / o.gamma
     return following(plan.log_consumption) - plan.log_consumption - growth
@@ -84,31 +90,34 @@ def impatience(o: Outlook, plan: Plan, life: Life) -> Array:
 
 def at_limit(o: Outlook, plan: Plan, life: Life) -> Array:
     """Where the borrowing limit binds."""
-    return o.last | (plan.savings <= impatience(o, plan, life))
+    return o.last | (plan.savings <= euler_residual(o, plan, life))
 
 
 def is_comparable(life: Life) -> Array:
     """Where the health condition can be put in logs. Far from a root, values may be negative."""
-    return following(life.value) > life.worth / 2
+    return following(life.value) > life.implied_next_value / 2
 
 
 @jax.jit
 def conditions(o: Outlook, plan: Plan) -> Plan:
     """The misses of the budget, health and Euler conditions; all are zero at the chosen plan.
 
-    The health condition sets `worth` to the next age's value, which makes `value` Bellman's.
+    Once `implied_next_value` is the next age's value, by the health condition, this is Bellman's.
     """
     life = live(o, plan)
     cash = o.income + o.payoff * preceding(plan.savings)
     budget = life.consumption + life.spending + plan.savings - cash
 
-    next_value, worth = following(life.value), jnp.where(o.last, 1.0, life.worth)
+    next_value, implied_next_value = (
+        following(life.value),
+        jnp.where(o.last, 1.0, life.implied_next_value),
+    )
     in_logs = is_comparable(life)
     health = jnp.where(
         in_logs,
-        jnp.log(worth / jnp.where(in_logs, next_value, 1.0)),
-        (worth - next_value) / lax.stop_gradient(worth),
+        jnp.log(implied_next_value / jnp.where(in_logs, next_value, 1.0)),
+        (implied_next_value - next_value) / lax.stop_gradient(implied_next_value),
     )
 
-    euler = jnp.where(at_limit(o, plan, life), plan.savings, impatience(o, plan, life))
+    euler = jnp.where(at_limit(o, plan, life), plan.savings, euler_residual(o, plan, life))
     return Plan(budget, jnp.where(o.last, plan.log_spending, health), euler)

@@ -32,7 +32,7 @@ class Policy(NamedTuple):
     last_age: Array  # the last that it plans to reach: under 95 if the rest is not worth its cost
 
 
-class Alone(Economy):
+class PartialEquilibrium(Economy):
     """One household at given prices. Its one aggregate is idle."""
 
     expected: Outlook
@@ -44,7 +44,9 @@ class Alone(Economy):
         return point.aggregates
 
 
-def _candidate(o: Outlook, age: Array, cash: Array, last: Array) -> tuple[Alone, Point]:
+def _candidate(
+    o: Outlook, age: Array, cash: Array, last: Array
+) -> tuple[PartialEquilibrium, Point]:
     """The problem of a life that ends at `last`, and a start. Other ages are left idle."""
     lived = (age <= AGES) & (last >= AGES)
     income = jnp.where(age == AGES, cash, jnp.where(lived, o.income, 1.0))
@@ -52,7 +54,7 @@ def _candidate(o: Outlook, age: Array, cash: Array, last: Array) -> tuple[Alone,
     even = jnp.sum(income * lived) / jnp.sum(lived)
     log_c = jnp.log(jnp.where(age == AGES, jnp.minimum(even, cash), jnp.where(lived, even, 1.0)))
     plan = Plan(log_c, jnp.where(ends, 0.0, log_c - 2), jnp.zeros_like(log_c))
-    return Alone(o._replace(income=income, last=ends)), Point(plan, jnp.zeros(1))
+    return PartialEquilibrium(o._replace(income=income, last=ends)), Point(plan, jnp.zeros(1))
 
 
 def _plan(o: Outlook, age: Array, cash: Array) -> tuple[household.Life, Array]:

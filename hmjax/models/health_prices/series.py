@@ -70,7 +70,9 @@ def aggregates(p: HealthPricesParameters, record: Record, year: Axis) -> dict[st
             record.prices.health_capital_share, "Health share of capital", "share", **SHARE
         ),
         "capital_output": path(PERIOD * K / gdp, "Capital over GDP", "years of GDP", above=0),
-        "gdp_growth": path(growth ** (1 / PERIOD) - 1, "GDP growth", "per year", above=-1, below=1),
+        "gdp_growth": path(
+            growth ** (1 / PERIOD) - 1, "GDP growth, in goods", "per year", above=-1, below=1
+        ),
         "interest_rate": path(
             (1 + r - p.delta) ** (1 / PERIOD) - 1, "Interest rate", "per year", above=-1, below=1
         ),

@@ -38,7 +38,7 @@ class Economy(eqx.Module):
     @abc.abstractmethod
     def excess(self, point: Point) -> Array: ...
 
-    def misses(self, point: Point) -> Point:
+    def residuals(self, point: Point) -> Point:
         outlook = self.outlook(point.aggregates)
         return Point(household.conditions(outlook, point.plan), self.excess(point))
 
@@ -46,7 +46,7 @@ class Economy(eqx.Module):
 class System(NamedTuple):
     """An economy's equations at one point, linearised, with the plans eliminated."""
 
-    misses: Point
+    residuals: Point
     life: Life
     pivots: Array
     slopes: Slopes
@@ -93,8 +93,10 @@ def _linearize(economy: Economy, point: Point) -> tuple[System, Point]:
     def along(direction: Array) -> tuple[Plan, Plan, Outlook]:
         return jax.jvp(respond, (aggregates,), (direction,), has_aux=True)
 
-    misses, by_aggregate, outlook = jax.vmap(along, out_axes=(None, 1, None))(jnp.eye(size))
-    targets = jax.tree.map(lambda a, b: jnp.concatenate([a[:, None], b], 1), misses, by_aggregate)
+    residuals, by_aggregate, outlook = jax.vmap(along, out_axes=(None, 1, None))(jnp.eye(size))
+    targets = jax.tree.map(
+        lambda a, b: jnp.concatenate([a[:, None], b], 1), residuals, by_aggregate
+    )
     at_point = slopes(outlook, plan)
     changes, pivots = jax.vmap(sweep, (None, 1), (1, None))(at_point, targets)
     excess, effects = jax.vmap(
@@ -102,7 +104,7 @@ def _linearize(economy: Economy, point: Point) -> tuple[System, Point]:
     )(Point(changes, -jnp.eye(size, size + 1, 1)))
 
     system = System(
-        misses=Point(misses, excess),
+        residuals=Point(residuals, excess),
         life=household.live(outlook, plan),
         pivots=pivots,
         slopes=at_point,
@@ -135,10 +137,10 @@ def _length(step: Point) -> Array:
     return jnp.maximum(jnp.max(plan), jnp.max(jnp.abs(step.aggregates)))
 
 
-def _largest(misses: Point) -> Array:
-    budget, health, euler = map(jnp.abs, misses.plan)
+def _largest(residuals: Point) -> Array:
+    budget, health, euler = map(jnp.abs, residuals.plan)
     plan = jnp.maximum(budget, jnp.maximum(health, euler))
-    return jnp.maximum(jnp.max(plan), jnp.max(jnp.abs(misses.aggregates)))
+    return jnp.maximum(jnp.max(plan), jnp.max(jnp.abs(residuals.aggregates)))
 
 
 def search(economy: Economy, start: Point, max_steps: Array | int) -> Search:
@@ -152,7 +154,7 @@ def search(economy: Economy, start: Point, max_steps: Array | int) -> Search:
         hopeful = length < HOPELESS_STEP
         share = jnp.minimum(1.0, LONGEST_STEP / length)
         moved = jax.tree.map(lambda x, dx: jnp.where(hopeful, x - share * dx, x), point, step)
-        converged = _largest(system.misses) <= TOLERANCE
+        converged = _largest(system.residuals) <= TOLERANCE
         unfinished = hopeful & ~converged & (steps + 1 < max_steps)
         return Search(moved, system, steps + 1, converged), unfinished
 
@@ -176,13 +178,15 @@ def _implicit_derivative(primals: tuple[Economy, Search], tangents: tuple) -> tu
     root = differentiable(economy, found)
     moves = jax.tree.map(lambda _, tangent: tangent is not None, economy, tangents[0])
     moving, fixed = eqx.partition(economy, moves)
-    _, drift = jax.jvp(lambda each: eqx.combine(each, fixed).misses(root), (moving,), tangents[:1])
+    _, drift = jax.jvp(
+        lambda each: eqx.combine(each, fixed).residuals(root), (moving,), tangents[:1]
+    )
 
     # On one vector, since JAX cannot transpose this solve if a part of its right side is constant.
     unravel = ravel_pytree(root)[1]
 
     def apply(change: Array) -> Array:
-        return ravel_pytree(jax.jvp(economy.misses, (root,), (unravel(change),))[1])[0]
+        return ravel_pytree(jax.jvp(economy.residuals, (root,), (unravel(change),))[1])[0]
 
     def solve(target: Array) -> Array:
         return ravel_pytree(_solve(economy, root, found.system, unravel(target)))[0]

@@ -48,8 +48,10 @@ def slopes(o: Outlook, plan: Plan) -> Slopes:
     survives = life.survival > household.LEAST_SURVIVAL
     lives_saved = jnp.where(survives, o.theta * life.mortality, 0.0)
     elasticity = jnp.where(o.last, 1.0, 1 / (1 + o.theta))
-    continuation = o.beta * life.survival * life.worth
-    next_value = jnp.where(household.is_comparable(life), following(life.value), life.worth)
+    continuation = o.beta * life.survival * life.implied_next_value
+    next_value = jnp.where(
+        household.is_comparable(life), following(life.value), life.implied_next_value
+    )
     return Slopes(
         consumption=life.consumption,
         spending=life.spending,
@@ -60,7 +62,7 @@ def slopes(o: Outlook, plan: Plan) -> Slopes:
         survival_effect=jnp.where(survives, lives_saved / (o.gamma * life.survival), 0.0),
         at_limit=household.at_limit(o, plan, life),
         value_by_x=life.consumption * life.marginal_utility - o.gamma * continuation,
-        value_by_y=o.beta * lives_saved * life.worth + (1 + o.theta) * continuation,
+        value_by_y=o.beta * lives_saved * life.implied_next_value + (1 + o.theta) * continuation,
     )
 
 

@@ -60,7 +60,7 @@ class Carried(NamedTuple):
 
     state: State
     point: Point
-    surprise: Point  # how much more the unknowns moved than the guess foretold
+    forecast_error: Point  # how much more the unknowns moved than the guess foretold
     solved: Array
 
 
@@ -90,10 +90,10 @@ def solve_transition(
     def advance(
         carried: Carried, given: tuple[Drivers, Array, Point]
     ) -> tuple[Carried, tuple[Record, Search, Point]]:
-        state, previous, surprise, solved = carried
+        state, previous, forecast_error, solved = carried
         drivers, next_entrants, expected = given
         period = Period(p, drivers, price_blind, state)
-        start = jax.tree.map(lambda *terms: sum(terms), previous, expected, surprise)
+        start = jax.tree.map(lambda *terms: sum(terms), previous, expected, forecast_error)
         found = search(period, start, jnp.where(solved, PERIOD_STEPS, 1))
         point = differentiable(period, found)
 
@@ -105,8 +105,8 @@ def solve_transition(
         share, tax = jnp.exp(point.aggregates[0]), health_tax(drivers, point.aggregates)
         record = Record(drivers, state, prices, share, tax, outlook, life, point.plan)
         change = jax.tree.map(jnp.subtract, found.point, previous)
-        surprise = jax.tree.map(_trend, change, expected)
-        carried = Carried(following, found.point, surprise, solved & found.converged)
+        forecast_error = jax.tree.map(_trend, change, expected)
+        carried = Carried(following, found.point, forecast_error, solved & found.converged)
         return carried, (record, found, change)
 
     plans = jax.tree.map(spread, steady.point.plan)

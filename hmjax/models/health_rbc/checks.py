@@ -55,7 +55,7 @@ def failures(scan: Scan, policy: Policy, miss: Array, paths: Paths) -> tuple[Che
     )
 
 
-def cautions(
+def warnings(
     scan: Scan, policy: Policy, paths: Paths, errors: Array, observed: Array
 ) -> tuple[Check, ...]:
     """`observed` holds the series behind the moments, over their steady state."""

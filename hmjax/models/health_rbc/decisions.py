@@ -65,11 +65,13 @@ def marginal_values(p: HealthRBCParameters, state: State, controls: Controls) ->
     return jnp.stack(household.marginal_values(p, state, now, controls.shortfall))
 
 
-def gaps(p: HealthRBCParameters, state: State, worth: Worth, controls: Controls) -> Controls:
+def gaps(
+    p: HealthRBCParameters, state: State, expected_marginal_value: Worth, controls: Controls
+) -> Controls:
     """The log misses of the first-order conditions for capital and for health."""
     now = allocation(p, state, controls)
     capital_cost, health_cost = household.log_marginal_costs(p, now)
-    capital_worth, health_worth = worth(now.k_next, now.H_next)
+    capital_worth, health_worth = expected_marginal_value(now.k_next, now.H_next)
     return Controls(
         capital_cost - capital_worth,
         health_cost - health_worth - controls.shortfall,

@@ -14,6 +14,7 @@ from hmjax.models.health_rbc.simulation import Paths
 
 PERIOD = Axis("experiment_period", range(1, 16))
 HIGH_PERIOD = 3
+LENGTH = 135  # periods: the economy needs most of them to settle in the low state
 PATHS = 4  # for each shock, one that stays low and one with the high period
 
 

@@ -56,7 +56,7 @@ class Grid(eqx.Module):
         log_H = jnp.log(H) - jnp.log(self.steady.H)
         return log_k * (1 / self.scales[1]), log_H * (1 / self.scales[2])
 
-    def worth(
+    def expected_marginal_value(
         self, spline: Spline, k: Array, H: Array, log_A: Array | None = None
     ) -> tuple[Array, Array]:
         """The log worth of carrying over k and H; at `nodes` unless `log_A` is given."""

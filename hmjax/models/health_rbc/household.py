@@ -11,8 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from hmjax.models.health_rbc.parameters import HealthRBCParameters
-
-NEARLY_ZERO = 1e-5  # below it a power is expanded around its logarithmic limit
+from hmjax.numerics.box_cox import box_cox, inverse_box_cox
 
 
 class State(NamedTuple):
@@ -75,7 +74,7 @@ def health_cost(p: HealthRBCParameters, log_w: Array) -> Array:
     """P, the unit cost of the CES technology of equation 8; Cobb-Douglas at theta = 0."""
     power = p.theta / (p.theta - 1)
     mean = (1 - p.a) * box_cox(log_w + jnp.log(p.a / (1 - p.a)), power)
-    return jnp.exp(_inverse_box_cox(mean, power) - jnp.log(p.a * p.B))
+    return jnp.exp(inverse_box_cox(mean, power) - jnp.log(p.a * p.B))
 
 
 def allocate(p: HealthRBCParameters, state: State, work: Array, effort: Array) -> Allocation:
@@ -122,18 +121,3 @@ def marginal_values(
     surviving = 1 - marginal_depreciation(p, state.H, state.epsilon)
     time_gained = marginal_healthy_time(p, state.H) * (1 / now.l + 1 / now.h)
     return V_k, time_gained + surviving * u_c * now.P * jnp.exp(-shortfall)
-
-
-def box_cox(log_x: Array, power: Array) -> Array:
-    """(x^power - 1) / power, smooth through power = 0."""
-    small = jnp.abs(power) < NEARLY_ZERO
-    z = power * log_x
-    exact = jnp.expm1(z) * (1 / jnp.where(small, 1, power))
-    return jnp.where(small, log_x * (1 + z / 2 + z * z / 6), exact)
-
-
-def _inverse_box_cox(value: Array, power: Array) -> Array:
-    small = jnp.abs(power) < NEARLY_ZERO
-    z = power * value
-    exact = jnp.log1p(z) * (1 / jnp.where(small, 1, power))
-    return jnp.where(small, value * (1 - z / 2 + z * z / 3), exact)

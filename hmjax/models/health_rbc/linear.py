@@ -20,7 +20,9 @@ class Linear(NamedTuple):
     """Rules in 1, log(k / k*), log(H / H*) and log A, one column each. Carries no derivatives."""
 
     controls: Array  # of today's state
-    worth: Array  # of the capital and health that are carried over, and today's productivity
+    expected_marginal_value: (
+        Array  # of the capital and health that are carried over, and today's productivity
+    )
     largest_root: Array  # the modulus; NaN if no rule reproduces itself
 
     def guess(self, steady: SteadyState, state: State) -> Controls:
@@ -51,11 +53,11 @@ def linearise(p: HealthRBCParameters, steady: SteadyState) -> Linear:
     productivity = jnp.eye(5)[4:]
 
     def improve(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        worth, _, _, count = carry
-        gap = cost - worth @ jnp.vstack([carried, productivity])
+        expected_marginal_value, _, _, count = carry
+        gap = cost - expected_marginal_value @ jnp.vstack([carried, productivity])
         rule = jnp.vstack([-jnp.linalg.solve(gap[:, :2], gap[:, 2:]), jnp.eye(3)])
         earlier = (value @ rule).at[:, 2].multiply(p.gamma)
-        return earlier, rule, jnp.max(jnp.abs(earlier - worth)), count + 1
+        return earlier, rule, jnp.max(jnp.abs(earlier - expected_marginal_value)), count + 1
 
     start: tuple[Array, ...] = (
         -jnp.eye(2, 3),
@@ -63,13 +65,13 @@ def linearise(p: HealthRBCParameters, steady: SteadyState) -> Linear:
         jnp.full((), jnp.inf, float),
         jnp.int32(0),
     )
-    worth, rule, change, _ = lax.while_loop(
+    expected_marginal_value, rule, change, _ = lax.while_loop(
         lambda carry: (carry[2] > TOLERANCE) & (carry[3] < MAX_ITERATIONS), improve, start
     )
     largest_root = _spectral_radius((carried @ rule)[:, :2])
     return Linear(
         jnp.column_stack([point[:2], rule[:2]]),
-        jnp.column_stack([period(point)[1], worth]),
+        jnp.column_stack([period(point)[1], expected_marginal_value]),
         jnp.where(change <= TOLERANCE, largest_root, jnp.nan),
     )
 

@@ -115,10 +115,10 @@ class HealthRBC(Model):
                 **slices,
             },
             checks.failures(scan, policy, iteration.miss, paths)
-            + checks.cautions(scan, policy, paths, errors, observed),
+            + checks.warnings(scan, policy, paths, errors, observed),
             details=Functions(policy, value),
             # A narrowed region has other nodes than the one that the next search tries first.
-            guess=jnp.where(iteration.narrowings > 0, 0, iteration.curvature),
+            guess=jnp.where(iteration.narrowings > 0, 0, iteration.nonlinear_part),
             samples=products.swapaxes(0, 1),
         )
 
@@ -146,7 +146,7 @@ class HealthRBC(Model):
 
     def _simulate(self, policy: Policy) -> tuple[Paths, Paths]:
         """The random paths followed by the impulse responses', and those of the experiments."""
-        length = max(self.burn_in + self.sample_years, self.periods, len(experiments.PERIOD))
+        length = max(self.burn_in + self.sample_years, self.periods, experiments.LENGTH)
         impulses = np.zeros((length, *IMPULSES.shape))
         impulses[0] = IMPULSES
         random = jax.random.normal(self.key, (length, 2, self.paths))

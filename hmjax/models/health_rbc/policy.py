@@ -28,7 +28,7 @@ class Policy(eqx.Module):
     parameters: HealthRBCParameters
     grid: Grid
     linear: Linear
-    log_worth: Array  # capital and health, by productivity, capital and health node
+    log_marginal_value: Array  # capital and health, by productivity, capital and health node
 
     def __call__(
         self, k: ArrayLike, H: ArrayLike, log_A: ArrayLike = 0.0, epsilon: ArrayLike = 0.0
@@ -46,7 +46,7 @@ class Policy(eqx.Module):
         return self.grid.covers(as_state(k, H, log_A, 0.0))
 
     def spline(self) -> Spline:
-        return Spline.through(self.log_worth, *self.grid.knots)
+        return Spline.through(self.log_marginal_value, *self.grid.knots)
 
     @jax.jit
     def controls(self, spline: Spline, state: State) -> Controls:
@@ -57,8 +57,10 @@ class Policy(eqx.Module):
 
     @jax.jit
     def _gaps(self, spline: Spline, state: State, controls: Controls) -> Controls:
-        worth = partial(self.grid.worth, spline, log_A=state.log_A)
-        return decisions.gaps(self.parameters, state, worth, controls)
+        expected_marginal_value = partial(
+            self.grid.expected_marginal_value, spline, log_A=state.log_A
+        )
+        return decisions.gaps(self.parameters, state, expected_marginal_value, controls)
 
 
 def as_state(*entries: ArrayLike) -> State:

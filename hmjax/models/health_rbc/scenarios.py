@@ -3,21 +3,15 @@
 from jax import Array
 
 from hmjax.model import Scenario, Solution
-
-
-def _scaled(name: str, **factors: float) -> Scenario:
-    return Scenario(
-        name, lambda p: p.replace(**{key: by * getattr(p, key) for key, by in factors.items()})
-    )
-
+from hmjax.models.scenarios import scaling
 
 SCENARIOS = (
     Scenario("baseline", lambda p: p),
-    _scaled("no_health_shocks", sigma_epsilon=0.0),
-    _scaled("half_productivity_shocks", sigma_xi=0.5),
-    _scaled("no_productivity_shocks", sigma_xi=0.0),
-    _scaled("health_investment_10pct_better", B=1.1),
-    _scaled("health_depreciation_10pct_lower", tau=0.9),
+    scaling("no_health_shocks", "sigma_epsilon", 0.0),
+    scaling("half_productivity_shocks", "sigma_xi", 0.5),
+    scaling("no_productivity_shocks", "sigma_xi", 0.0),
+    scaling("health_investment_10pct_better", "B", 1.1),
+    scaling("health_depreciation_10pct_lower", "tau", 0.9),
 )
 
 

@@ -62,16 +62,16 @@ def euler_errors(policy: Policy, paths: Paths) -> Array:
     xi, epsilon = map(np.ravel, np.meshgrid(PRODUCTIVITY_RULE.nodes, HEALTH_RULE.nodes))
     weights = np.outer(HEALTH_RULE.weights, PRODUCTIVITY_RULE.weights).ravel()
 
-    def misses(period: Paths) -> Array:
+    def residuals(period: Paths) -> Array:
         log_A, now = period.state.log_A, period.allocation
         log_A_next = p.gamma * log_A + p.sigma_xi * xi[:, None]
         following = as_state(now.k_next, now.H_next, log_A_next, p.sigma_epsilon * epsilon[:, None])
         following = jax.tree.map(jnp.ravel, following)
         values = decisions.marginal_values(p, following, policy.controls(spline, following))
-        worth = p.beta * weights @ values.reshape(2, len(weights), -1)
+        expected_marginal_value = p.beta * weights @ values.reshape(2, len(weights), -1)
         capital_cost, health_cost = household.log_marginal_costs(p, now)
-        shadow_price = policy.grid.worth(spline, now.k_next, now.H_next, log_A)[1]
+        shadow_price = policy.grid.expected_marginal_value(spline, now.k_next, now.H_next, log_A)[1]
         log_cost = jnp.stack([capital_cost, jnp.where(now.e > 0, health_cost, shadow_price)])
-        return jnp.abs(worth * jnp.exp(-log_cost) - 1)
+        return jnp.abs(expected_marginal_value * jnp.exp(-log_cost) - 1)
 
-    return lax.map(misses, paths).swapaxes(0, 1)
+    return lax.map(residuals, paths).swapaxes(0, 1)

@@ -35,7 +35,7 @@ LARGEST_CURVATURE = 5.0  # log distance from the linear solution that signals a 
 SAFE_ELASTICITY = 1.25  # of marginal utility to health; it grows as a collapse comes nearer
 SMALL_DEVIATION = 0.03  # of log A
 CALM_RUNGS = 4
-RUNG = 0.8  # widths move in steps, so that no derivative runs through them
+WIDTH_STEP = 0.8  # widths move in steps, so that no derivative runs through them
 NARROWING = np.array([0.85, 0.72, 0.72])  # of productivity, capital and health, after a failure
 NARROWINGS = 3
 
@@ -43,12 +43,11 @@ NARROWINGS = 3
 class Iteration(NamedTuple):
     """How the search ended."""
 
-    curvature: Array  # the solution less the linear one
+    nonlinear_part: Array  # the solution less the linear one
     controls: Controls  # at the nodes
     miss: Array
     width: Array
     narrowings: Array  # how often the region was narrowed; -1 if the warm start served
-    iterations: Array  # in all attempts
 
 
 def solve_policy(
@@ -56,18 +55,18 @@ def solve_policy(
     steady: SteadyState,
     linear: Linear,
     resolution: Resolution,
-    curvature: Array,
+    nonlinear_part: Array,
 ) -> tuple[Policy, Iteration]:
-    """The policy, differentiable in `p` and `steady`. `curvature` is a warm start, or zero."""
-    found = _search(*lax.stop_gradient((p, steady, linear, curvature)), resolution)
+    """The policy, differentiable in `p` and `steady`. `nonlinear_part` is a warm start, or zero."""
+    found = _search(*lax.stop_gradient((p, steady, linear, nonlinear_part)), resolution)
     grid = build_grid(p, steady, resolution, found.width)
 
-    def update(log_worth: Array) -> Array:
-        controls = decisions.differentiable(_node_gaps(p, grid, log_worth), found.controls)
+    def update(log_marginal_value: Array) -> Array:
+        controls = decisions.differentiable(_node_gaps(p, grid, log_marginal_value), found.controls)
         return _earlier_worth(p, grid, controls)
 
-    log_worth = implicit_fixed_point(update, _plane(grid, linear) + found.curvature)
-    return Policy(p, grid, linear, log_worth), found
+    log_marginal_value = implicit_fixed_point(update, _plane(grid, linear) + found.nonlinear_part)
+    return Policy(p, grid, linear, log_marginal_value), found
 
 
 def _search(
@@ -91,8 +90,8 @@ def _search(
         grid = build_grid(p, steady, resolution, width)
         plane = _plane(grid, linear)
 
-        def update(curvature: Array, scratch: tuple[Controls, Array]) -> tuple[Array, tuple]:
-            gaps = _node_gaps(p, grid, plane + curvature)
+        def update(nonlinear_part: Array, scratch: tuple[Controls, Array]) -> tuple[Array, tuple]:
+            gaps = _node_gaps(p, grid, plane + nonlinear_part)
             controls, moved = decisions.search(gaps, scratch[0], ROUGH_STEP)
             earlier = _earlier_worth(p, grid, controls) - plane
             earlier = jnp.where(jnp.abs(earlier) < LARGEST_CURVATURE, earlier, jnp.nan)
@@ -106,39 +105,38 @@ def _search(
         )
         controls, moved = found.scratch
         miss = jnp.maximum(found.miss, moved**2)
-        count = last.iterations + found.iterations
-        return Iteration(found.value, controls, miss, width, narrowings, count)
+        return Iteration(found.value, controls, miss, width, narrowings)
 
     unknown = jnp.full(resolution.health_shock_nodes * warm[0].size, jnp.nan, float)
     before_first = jnp.where(jnp.any(warm != 0), -2, -1).astype(jnp.int32)
-    start = Iteration(
-        warm * jnp.nan, Controls(unknown, unknown), unknown[0], widest, before_first, jnp.int32(0)
-    )
+    start = Iteration(warm * jnp.nan, Controls(unknown, unknown), unknown[0], widest, before_first)
     return lax.while_loop(unfinished, attempt, start)
 
 
 def _first_width(p: HealthRBCParameters, linear: Linear) -> Array:
     """Narrower than standard near a collapse, and where small shocks leave the kink unsmoothed."""
-    nearness = jnp.abs(linear.worth[0, 2]) / SAFE_ELASTICITY
-    calm = SMALL_DEVIATION / stationary_deviation(p.gamma, p.sigma_xi)
+    nearness = jnp.abs(linear.expected_marginal_value[0, 2]) / SAFE_ELASTICITY
+    small_shock_ratio = SMALL_DEVIATION / stationary_deviation(p.gamma, p.sigma_xi)
     for_collapse, for_calm = jnp.ceil(
-        -jnp.log(jnp.maximum(jnp.stack([nearness, calm]), 1)) / np.log(RUNG)
+        -jnp.log(jnp.maximum(jnp.stack([nearness, small_shock_ratio]), 1)) / np.log(WIDTH_STEP)
     )
     rungs = jnp.maximum(
         for_collapse * np.array([0, 0.5, 0.85]),
         jnp.minimum(for_calm, CALM_RUNGS) * np.array([0, 1, 1]),
     )
-    return RUNG**rungs
+    return WIDTH_STEP**rungs
 
 
 def _plane(grid: Grid, linear: Linear) -> Array:
     log_A, log_k, log_H = grid.logs()
-    return jnp.stack([apply_rule(rule, log_k, log_H, log_A) for rule in linear.worth])
+    return jnp.stack(
+        [apply_rule(rule, log_k, log_H, log_A) for rule in linear.expected_marginal_value]
+    )
 
 
-def _node_gaps(p: HealthRBCParameters, grid: Grid, log_worth: Array) -> Gaps:
+def _node_gaps(p: HealthRBCParameters, grid: Grid, log_marginal_value: Array) -> Gaps:
     # Productivity is on its nodes here, so each needs a spline in two dimensions only.
-    spline = Spline.through(log_worth, *grid.knots[1:])
+    spline = Spline.through(log_marginal_value, *grid.knots[1:])
     return partial(_gaps_at_nodes, p, grid, grid.nodes(), spline)
 
 
@@ -146,7 +144,7 @@ def _node_gaps(p: HealthRBCParameters, grid: Grid, log_worth: Array) -> Gaps:
 def _gaps_at_nodes(
     p: HealthRBCParameters, grid: Grid, nodes: State, spline: Spline, controls: Controls
 ) -> Controls:
-    return decisions.gaps(p, nodes, partial(grid.worth, spline), controls)
+    return decisions.gaps(p, nodes, partial(grid.expected_marginal_value, spline), controls)
 
 
 def _earlier_worth(p: HealthRBCParameters, grid: Grid, controls: Controls) -> Array:

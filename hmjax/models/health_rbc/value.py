@@ -64,6 +64,8 @@ def _above_level(policy: Policy, state: State, now: Allocation) -> Array:
         steady.k * jnp.exp(log_k[..., None] * along),
         steady.H * jnp.exp(log_H[..., None] * along),
     )
-    capital, health = policy.grid.worth(policy.spline(), k, H, state.log_A[..., None])
+    capital, health = policy.grid.expected_marginal_value(
+        policy.spline(), k, H, state.log_A[..., None]
+    )
     slope = jnp.exp(capital) * k * log_k[..., None] + jnp.exp(health) * H * log_H[..., None]
     return household.utility(policy.parameters, now.c, now.l, now.h) + slope @ LINE_WEIGHTS / 2

@@ -48,15 +48,15 @@ class Accounts(NamedTuple):
     medicare_tax: Array
     Y: Array  # final goods
     F: Array  # health care produced
-    misses: Array  # relative, for each of `BALANCES` and year
+    residuals: Array  # relative, for each of `BALANCES` and year
 
 
 def accounts(economy: TwoSkillEconomy, unknowns: Unknowns) -> Accounts:
     p, paths = economy.p, economy.paths
 
     def life(choices: Array, prices: Array, cohort: Cohort) -> tuple[Array, Plan, Totals]:
-        misses, plan = economy.plan(choices, prices, cohort)
-        return misses, plan, economy.contributions(plan, cohort)
+        residuals, plan = economy.plan(choices, prices, cohort)
+        return residuals, plan, economy.contributions(plan, cohort)
 
     entry_misses, plans, by_cohort = for_each_cohort(life, unknowns, economy.cohorts)
     people = jax.tree.map(by_year, plans)
@@ -88,7 +88,7 @@ def accounts(economy: TwoSkillEconomy, unknowns: Unknowns) -> Accounts:
     if economy.bequests == "shared":
         unclaimed = unclaimed.sum(0, keepdims=True)
     charged = economy.charged(price * total.H / F)
-    misses = jnp.vstack(
+    residuals = jnp.vstack(
         [
             p.alpha_K * Y / ((r + p.delta) * K_Y) - 1,
             (1 - p.alpha_K) * shares * Y / (wage * L_Y) - 1,
@@ -112,5 +112,5 @@ def accounts(economy: TwoSkillEconomy, unknowns: Unknowns) -> Accounts:
         medicare_tax=medicare_tax,
         Y=Y,
         F=F,
-        misses=misses,
+        residuals=residuals,
     )

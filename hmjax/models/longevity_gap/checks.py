@@ -74,7 +74,7 @@ def checks(
         ),
         Check(
             "A market or budget does not clear",
-            path.misses,
+            path.residuals,
             Axis("account", BALANCES),
             year,
             tolerance=CLEARING,

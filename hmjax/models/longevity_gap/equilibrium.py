@@ -113,10 +113,10 @@ class TwoSkillEconomy(Economy):
 
     def life(self, choices: Array, prices: Array, cohort: Cohort) -> tuple[Array, list[Array]]:
         """`Totals`, and then the skilled group's estates and heirs if it keeps them."""
-        misses, life = self.plan(choices, prices, cohort)
+        residuals, life = self.plan(choices, prices, cohort)
         own = self.contributions(life, cohort)
         kept = (own.estates, own.N) if self.bequests == "within-group" else ()
-        return misses, [*own, *(each * cohort.skilled for each in kept)]
+        return residuals, [*own, *(each * cohort.skilled for each in kept)]
 
     def implied_prices(self, totals: Array, prices: Array) -> Array:
         p, paths, count = self.p, self.paths, len(Totals._fields)

@@ -42,9 +42,9 @@ def longevity(economy: TwoSkillEconomy, path: Accounts, year: Axis) -> dict[str,
 
     old, everyone = path.population[RETIRED.argmax() :].sum((0, 1)), path.totals.N
     return {
-        **by_group("life_expectancy", at_20, year, "Life expectancy at 20", "years"),
+        **by_group("life_expectancy", at_20, year, "Life expectancy at 20", "age at death"),
         "longevity_gap": Series(gap, year, title="Longevity gap", unit="years"),
-        **by_group("life_expectancy_40", at_40, year, "Life expectancy at 40", "years"),
+        **by_group("life_expectancy_40", at_40, year, "Life expectancy at 40", "age at death"),
         "share_65_plus": Series(
             old / everyone, year, title="Aged 65+", unit="share of adults", at_least=0, at_most=1
         ),

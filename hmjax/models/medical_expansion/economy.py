@@ -76,6 +76,6 @@ def wage_asked(par: MedicalParameters, final_wage: Array, size: Array) -> Array:
     return final_wage * jnp.exp(size / (1 + par.epsilon))
 
 
-def legacy(par: MedicalParameters, now: Market, plan: Plan) -> Past:
+def next_state(par: MedicalParameters, now: Market, plan: Plan) -> Past:
     bequest = par.R * plan.saving * plan.death  # eq. 6
     return Past(now.final.quality, now.health.quality, bequest)

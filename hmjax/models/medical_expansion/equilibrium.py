@@ -24,7 +24,7 @@ class Unknowns(NamedTuple):
 
     size: Array
     price: Array
-    rise: Array
+    log_ratio: Array
     q_f: Array
     q_h: Array
     bequest: Array
@@ -64,8 +64,8 @@ def _clear(par: MedicalParameters, start: Origin, past: Past) -> Array:
         qualities = past.q_h * jnp.stack([1.01 * sector.step, 0.99])
         root = last_fall(underpayment, jnp.log(sector.price_paying(wage, qualities))).high
         now = economy.market(par, start, past, opened, size, jnp.exp(root.point))
-        rise = household.rise_with(par, now.price, now.health.output)
-        return household.plan(par, now.cash, now.price, rise).gain, root.point
+        log_ratio = household.rise_with(par, now.price, now.health.output)
+        return household.plan(par, now.cash, now.price, log_ratio).gain, root.point
 
     root = last_fall(wish_for_more, jnp.asarray(SIZES)).high
     return jnp.stack([root.point, root.extra])
@@ -81,10 +81,12 @@ def _search(
         opened |= economy.cash_if_shut(start, past) > opening_cash
         size, log_price = lax.cond(opened, lambda: _clear(par, start, past), lambda: jnp.zeros(2))
         now = economy.market(par, start, past, opened, size, jnp.exp(log_price))
-        rise = household.search(par, now.cash, now.price)
-        legacy = economy.legacy(par, now, household.plan(par, now.cash, now.price, rise))
-        unknowns = Unknowns(size, log_price, rise, *jnp.log(jnp.stack(past)))
-        return (legacy, opened), (jnp.stack(unknowns), opened)
+        log_ratio = household.search(par, now.cash, now.price)
+        next_state = economy.next_state(
+            par, now, household.plan(par, now.cash, now.price, log_ratio)
+        )
+        unknowns = Unknowns(size, log_price, log_ratio, *jnp.log(jnp.stack(past)))
+        return (next_state, opened), (jnp.stack(unknowns), opened)
 
     unknowns, opened = lax.scan(advance, (start.past, jnp.array(False)), length=length)[1]
     return unknowns.T, opened
@@ -94,11 +96,11 @@ def simulate(par: MedicalParameters, length: int) -> History:
     start = economy.origin(par)
     needed = thresholds(par, start.shadow_price)
     found, opened = _search(*lax.stop_gradient((par, start, needed[1])), length)
-    spends = Unknowns(*found).rise > 0
+    spends = Unknowns(*found).log_ratio > 0
 
     def evaluate(x: Unknowns) -> History:
         now = economy.market(par, start, x.past, opened, x.size, jnp.exp(x.price))
-        plan = household.plan(par, now.cash, now.price, x.rise)
+        plan = household.plan(par, now.cash, now.price, x.log_ratio)
         return History(start, needed, opened, x.past, now, plan)
 
     def conditions(stacked: Array) -> Array:
@@ -110,13 +112,13 @@ def simulate(par: MedicalParameters, length: int) -> History:
             lambda held, first, left: held / jnp.append(first, left[:-1]) - 1,
             past,
             start.past,
-            economy.legacy(par, now, plan),
+            economy.next_state(par, now, plan),
         )
         return jnp.stack(
             [
                 jnp.where(opened, wage_gap, x.size),
-                jnp.where(opened, x.rise - supplied, x.price),
-                jnp.where(spends, plan.gain, x.rise),
+                jnp.where(opened, x.log_ratio - supplied, x.price),
+                jnp.where(spends, plan.gain, x.log_ratio),
                 *inheritance_gaps,
             ]
         )

@@ -1,7 +1,7 @@
 """The young household's choice. Equation numbers are the paper's.
 
 Given health investment i, both the split between health goods and the split between the two ages
-have closed forms. That leaves one unknown, `rise` = log(i / i0), where i0 = nu^zeta costs nothing.
+have closed forms. That leaves one unknown, `log_ratio` = log(i / i0), where i0 = nu^zeta is free.
 Utility is not concave in it, so all local optima are compared.
 """
 
@@ -43,26 +43,28 @@ def survival(par: MedicalParameters, investment: Array) -> Array:
 
 
 def kink(par: MedicalParameters, price: Array) -> Array:
-    """The `rise` beyond which modern care is the cheaper way to health (section 4.2)."""
+    """The `log_ratio` beyond which modern care is the cheaper way to health (section 4.2)."""
     log_investment = par.zeta / (1 - par.zeta) * jnp.log(par.zeta * price)
     return jnp.maximum(log_investment - jnp.log(free_investment(par)), 0.0)
 
 
 def rise_with(par: MedicalParameters, price: Array, modern: Array) -> Array:
-    """The `rise` of a household that buys this much modern care."""
+    """The `log_ratio` of a household that buys this much modern care."""
     return jnp.logaddexp(kink(par, price), jnp.log(modern / free_investment(par)))
 
 
-def plan(par: MedicalParameters, cash: Array, price: Array, rise: Array) -> Plan:
+def plan(par: MedicalParameters, cash: Array, price: Array, log_ratio: Array) -> Plan:
     """The best use of `cash`, given health investment."""
     R, beta, sigma = par.R, par.beta, par.sigma
     i0, turn = free_investment(par), kink(par, price)
-    basic_only = rise < turn
-    basic_rise = jnp.where(basic_only, rise, turn)
-    i, i_basic = i0 * jnp.exp(rise), i0 * jnp.exp(basic_rise)
+    basic_only = log_ratio < turn
+    basic_log_ratio = jnp.where(basic_only, log_ratio, turn)
+    i, i_basic = i0 * jnp.exp(log_ratio), i0 * jnp.exp(basic_log_ratio)
     basic_and_nu = i_basic ** (1 / par.zeta)  # eq. 41
-    basic = jnp.where(basic_rise > 0, -basic_and_nu * jnp.expm1(-basic_rise / par.zeta), 0.0)
-    modern = jnp.where(rise > turn, i - i_basic, 0.0)
+    basic = jnp.where(
+        basic_log_ratio > 0, -basic_and_nu * jnp.expm1(-basic_log_ratio / par.zeta), 0.0
+    )
+    modern = jnp.where(log_ratio > turn, i - i_basic, 0.0)
     marginal_cost = jnp.where(basic_only, basic_and_nu / (par.zeta * i_basic), price)
 
     psi, death = survival(par, i), (1 + i) ** -par.xi
@@ -92,17 +94,17 @@ def weight_of_youth(par: MedicalParameters) -> Array:
 
 
 def search(par: MedicalParameters, cash: Array, price: Array) -> Array:
-    """The best `rise`: nothing, the peak with basic goods alone, or the peak with modern care.
+    """The best `log_ratio`: nothing, the peak with basic goods alone, or the peak with modern care.
 
     It has no derivative: give it stopped inputs.
     """
     most = _most_affordable(par, cash, price)
     turn = jnp.minimum(kink(par, price), most)
 
-    def judge(rise: Array) -> tuple[Array, Array]:
-        trial = plan(par, cash, price, rise)
+    def judge(log_ratio: Array) -> tuple[Array, Array]:
+        trial = plan(par, cash, price, log_ratio)
         # Spending everything never gains, though for the very rich rounding may leave enough to.
-        return jnp.where(rise < most * (1 - 1e-12), trial.gain, -1.0), trial.utility
+        return jnp.where(log_ratio < most * (1 - 1e-12), trial.gain, -1.0), trial.utility
 
     regimes = jnp.stack([turn * NODES, turn + (most - turn) * NODES])
     peaks = jax.vmap(partial(last_fall, judge))(regimes)

@@ -10,8 +10,10 @@ from hmjax.model import Axis, Model, Scenario, Series, Solution, option
 from hmjax.models.medical_expansion import series
 from hmjax.models.medical_expansion.balanced_growth import balanced_path
 from hmjax.models.medical_expansion.charts import CHARTS
+from hmjax.models.medical_expansion.checks import checks
 from hmjax.models.medical_expansion.equilibrium import simulate
 from hmjax.models.medical_expansion.parameters import FIRST_YEAR, PERIOD, PRINTED, MedicalParameters
+from hmjax.models.scenarios import scaling, setting
 
 OUTCOME_LABELS = {
     "life_expectancy": (2020,),
@@ -21,10 +23,6 @@ OUTCOME_LABELS = {
     "takeoff_year": series.TAKEOFF.labels,
     "takeoff_date": series.TAKEOFF.labels,
 }
-
-
-def _scaling(name: str, parameter: str, by: float) -> Scenario:
-    return Scenario(name, lambda par: par.replace(**{parameter: getattr(par, parameter) * by}))
 
 
 class MedicalExpansion(Model):
@@ -70,20 +68,20 @@ class MedicalExpansion(Model):
                 "demand_share": series.price_decomposition(history),
                 "balanced_growth": series.balanced(parameters, limit, found),
             },
-            series.checks(parameters, history, found, year),
+            checks(parameters, history, found, year),
             details=history,
         )
 
     def scenarios(self) -> tuple[Scenario, ...]:
         return (
             *super().scenarios(),
-            Scenario("printed_calibration", lambda parameters: parameters.replace(**PRINTED)),
-            _scaling("no_modern_medicine", "q_h", 1e-6),
-            _scaling("health_quality_doubled", "q_h", 2),
-            _scaling("health_research_up_20_percent", "phi_h", 1.2),
-            _scaling("final_research_down_20_percent", "phi_f", 0.8),
-            _scaling("labor_twice_as_mobile", "epsilon", 2),
-            _scaling("life_worth_twice_as_much", "b", 2),
+            setting("printed_calibration", **PRINTED),
+            scaling("no_modern_medicine", "q_h", 1e-6),
+            scaling("health_quality_doubled", "q_h", 2),
+            scaling("health_research_up_20_percent", "phi_h", 1.2),
+            scaling("final_research_down_20_percent", "phi_f", 0.8),
+            scaling("labor_twice_as_mobile", "epsilon", 2),
+            scaling("life_worth_twice_as_much", "b", 2),
         )
 
     def outcomes(self, solution: Solution, baseline: Solution) -> dict[str, Array]:

@@ -12,7 +12,7 @@ PRINTED = {"b": 129, "zeta": 0.6, "epsilon": 2, "lambda_f": 120, "lambda_h": 100
 
 
 class MedicalParameters(Parameters):
-    """Defaults are the paper's, but for those in `PRINTED`, which are refitted to its results."""
+    """Defaults are the paper's, but for those in `PRINTED`, which come closer to its results."""
 
     # Households
     R: Array = parameter(1.5, "gross world interest rate over a period", above=0)

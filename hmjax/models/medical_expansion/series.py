@@ -1,11 +1,11 @@
-"""A history as named series, with its two decompositions and its checks."""
+"""A history as named series, with its two decompositions."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from hmjax.model import Axis, Check, Series
+from hmjax.model import Axis, Series
 from hmjax.models.medical_expansion import economy, household
 from hmjax.models.medical_expansion.balanced_growth import BalancedPath
 from hmjax.models.medical_expansion.equilibrium import History
@@ -53,7 +53,7 @@ def paths(par: MedicalParameters, history: History, year: Axis) -> dict[str, Ser
         "life_expectancy": life(plan.survival, "Remaining life at 20"),
         "income_per_capita": path(income, "Income per head", GOODS, above=0),
         "health_share": share(price * health.output / output, "Health care in output"),
-        "phase": path(1 + _phases_passed(history).sum(axis=0), "Phase"),
+        "phase": path(1 + phases_passed(history).sum(axis=0), "Phase"),
         "income_index": path(income / income[0], "Income per head", "1820 = 1", above=0),
         "basic_life_expectancy": life(basic_survival, "Remaining life without modern care"),
         "modern_years": path(modern_years, "Life owed to modern care", "years", at_least=0),
@@ -77,7 +77,7 @@ def paths(par: MedicalParameters, history: History, year: Axis) -> dict[str, Ser
     }
 
 
-def _phases_passed(history: History) -> Array:
+def phases_passed(history: History) -> Array:
     """Take-offs by periods."""
     plan = history.plan
     return jnp.stack([plan.basic + plan.modern > 0, history.opened])
@@ -89,7 +89,7 @@ def _adjusted_price(history: History) -> Array:
 
 
 def takeoffs(history: History, year: Axis) -> dict[str, Series]:
-    passed = _phases_passed(history)
+    passed = phases_passed(history)
     first = jnp.where(passed.any(axis=1), FIRST_YEAR + PERIOD * passed.argmax(axis=1), jnp.nan)
     finite = jnp.isfinite(history.thresholds)
     needed = jnp.where(finite, history.thresholds, 1.0)
@@ -132,57 +132,10 @@ def balanced(par: MedicalParameters, path: BalancedPath, found: Array) -> Series
         "health_share": path.health_share,
         "yearly_growth": path.growth_f ** (1 / PERIOD) - 1,
     }
-    exists = found & (jnp.abs(_imbalance(par)) <= TOLERANCE)
+    exists = found & (jnp.abs(imbalance(par)) <= TOLERANCE)
     shown = jnp.where(exists, jnp.stack(list(values.values())), jnp.nan)
     return Series(shown, Axis("quantity", values), title="Balanced growth path")
 
 
-def _imbalance(par: MedicalParameters) -> Array:
+def imbalance(par: MedicalParameters) -> Array:
     return par.xi - (par.sigma - 1)
-
-
-def checks(par: MedicalParameters, history: History, found: Array, year: Axis) -> tuple[Check, ...]:
-    plan, supply = history.plan, history.market.health.output
-    # Demand is a difference of two investments, so its rounding error is a share of their level.
-    investment = plan.modern + supply + household.free_investment(par) + plan.basic**par.zeta
-    unwanted = history.opened & (plan.modern == 0)
-    blank = "The path stands, and balanced_growth is left blank."
-    return (
-        Check(
-            "The market for modern health care does not clear",
-            jnp.where(unwanted, -1, (plan.modern - supply) / investment),
-            year,
-            tolerance=TOLERANCE,
-            remedy="Where poor households leap from buying no modern care to buying much, no "
-            "price may match supply. Lower q_h, so that the sector opens when they are richer.",
-        ),
-        Check(
-            "Households' health spending is not optimal",
-            jnp.where(_phases_passed(history)[0], plan.gain, jnp.maximum(plan.gain, 0.0)),
-            year,
-            tolerance=1e3 * TOLERANCE,
-            remedy="The numbers are too large or small to compute with. Use fewer periods, or "
-            "values of zeta, sigma and the quality steps nearer the defaults.",
-        ),
-        Check(
-            "Balanced growth needs xi = sigma - 1",
-            _imbalance(par),
-            tolerance=TOLERANCE,
-            remedy=blank,
-            warning=True,
-        ),
-        Check(
-            "No stable price makes quality grow alike in both sectors",
-            ~found,
-            tolerance=0,
-            remedy=f"{blank} A larger lambda_h may let health care keep up.",
-            warning=True,
-        ),
-        Check(
-            "Derivatives with respect to beta do not exist at beta = 1",
-            par.beta >= 1,
-            tolerance=0,
-            remedy="Disregard them; all other results stand.",
-            warning=True,
-        ),
-    )

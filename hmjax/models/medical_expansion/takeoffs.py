@@ -24,13 +24,13 @@ def thresholds(par: MedicalParameters, price: Array) -> Array:
 
 
 def _threshold(par: MedicalParameters, price: Array, boundary: Array) -> Array:
-    """The cash at which the best `rise` passes `boundary`. It never falls with cash."""
+    """The cash at which the best `log_ratio` passes `boundary`. It never falls with cash."""
 
     fixed, fixed_price, limit = lax.stop_gradient((par, price, boundary))
 
     def short(log_cash: Array) -> tuple[Array, Array]:
-        rise = household.search(fixed, jnp.exp(log_cash), fixed_price)
-        return jnp.where(rise <= limit, 1.0, -1.0), rise
+        log_ratio = household.search(fixed, jnp.exp(log_cash), fixed_price)
+        return jnp.where(log_ratio <= limit, 1.0, -1.0), log_ratio
 
     span = jnp.array([LEAST_LOG_CASH, MOST_LOG_POWER / fixed.sigma])
     below, above, reached = last_fall(short, span)
@@ -44,8 +44,8 @@ def _threshold(par: MedicalParameters, price: Array, boundary: Array) -> Array:
         rises = jnp.where(jumps, unknown[:2], jnp.where(reached, boundary, 0.0))
         plans = household.plan(par, jnp.exp(unknown[2]), price, rises)
         indifference = jnp.where(jumps, plans.utility[1] / plans.utility[0] - 1, plans.gain[0])
-        misses = jnp.append(plans.gain, indifference)
-        return jnp.where(jnp.append(at_peak, reached), misses, unknown - found)
+        residuals = jnp.append(plans.gain, indifference)
+        return jnp.where(jnp.append(at_peak, reached), residuals, unknown - found)
 
     return jnp.where(reached, jnp.exp(implicit(conditions, found)[2]), jnp.inf)
 

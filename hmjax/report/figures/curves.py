@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 
 from hmjax.report.figures.layout import keyed
 from hmjax.report.figures.style import MARKERS, line_style
-
-PAPER = "Paper"  # the kind of target that is a paper's own result
+from hmjax.runs.record import PAPER
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from matplotlib.axis import Axis
 
 from hmjax.report.figures import style
 from hmjax.report.figures.style import TITLE_SIZE, FewTicks, PaperFigure, inches, wrapped
-from hmjax.report.text import plain, sentences
+from hmjax.report.text import printable, sentences
+from hmjax.runs.record import PAPER
 
 # Lengths are in inches.
 PAGE = 6.5
@@ -24,8 +25,8 @@ LONGEST_LABEL = 2.2
 ROW = 0.16  # of a bar chart
 MOST_ROW_LABELS = 50
 PANELS_ON_A_PAGE, MOST_PAGES = 12, 3
-MODEL, DATA, UNFITTED = "Model", "Data", "Data, not fitted"
-COMMON = (MODEL, DATA, "Paper")  # how the entries begin that any panel may have or lack
+MODEL, DATA = "Model", "Data"
+COMMON = (MODEL, DATA, PAPER)  # how the entries begin that any panel may have or lack
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,9 @@ class Drawing:
             yield replace(
                 self,
                 name=f"{self.name}_{page + 1}" if page else self.name,
-                title=plain(self.title) + " (continued)" * bool(page),
+                title=printable(self.title) + " (continued)" * bool(page),
                 panels=self.panels[first : first + PANELS_ON_A_PAGE],
-                caption=plain(sentences(self.caption, cut)),
+                caption=printable(sentences(self.caption, cut)),
             )
 
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from hmjax.report.figures.layout import Drawing, Panel, keyed
 from hmjax.report.figures.marks import band_of, bars, positions
 from hmjax.report.figures.series import (
-    Spec,
+    PanelRecord,
     charted,
     leading_paths,
     nothing_to_draw,
@@ -95,7 +95,7 @@ def _paths(result: Run) -> Iterator[Drawing]:
         ).pages()
 
 
-def _comparison(result: Run, spec: Spec, scenarios: list[str]) -> Panel:
+def _comparison(result: Run, spec: PanelRecord, scenarios: list[str]) -> Panel:
     """Colours tell scenarios apart; with several series they tell those apart, and dashes do."""
     table = result.tables["scenario_paths"]
     time, names = table.columns[1], [name for name in spec["series"] if name in table]

@@ -16,7 +16,7 @@ from hmjax.report.figures.style import BLUE
 from hmjax.report.text import label, words
 from hmjax.runs.stored import Run
 
-Spec = dict[str, Any]  # a model's Panel, as the record holds it
+PanelRecord = dict[str, Any]  # a model's Panel, as the record holds it
 MOST_LINES = 5  # of a series on several axes, unless the chart names them
 MOST_SCALAR_PANELS = 6
 MOST_FANS = 12
@@ -26,7 +26,7 @@ def drawings(result: Run) -> Iterator[Drawing]:
     record = result.record
     if "series" not in record:
         return
-    source = Source(result)
+    source = SeriesPanels(result)
     charts = {chart["name"] for chart in solution_charts(result)}
     targeted = list(dict.fromkeys(source.data["series"]))
     # The model's charts carry their data, so only a search needs all targets in one figure.
@@ -59,14 +59,14 @@ def drawings(result: Run) -> Iterator[Drawing]:
         yield from drawing.pages()
 
 
-def solution_charts(result: Run) -> list[Spec]:
+def solution_charts(result: Run) -> list[PanelRecord]:
     """The model's charts, less those that compare scenarios."""
     return [chart for chart in result.record["charts"] if not chart.get("scenarios")]
 
 
-def charted(result: Run) -> dict[str, Spec]:
+def charted(result: Run) -> dict[str, PanelRecord]:
     """Each series of the model's charts, in their order, with the first panel that shows it."""
-    found: dict[str, Spec] = {}
+    found: dict[str, PanelRecord] = {}
     for spec in (spec for chart in solution_charts(result) for spec in chart["panels"]):
         for name in spec["series"]:
             found.setdefault(name, spec)
@@ -85,7 +85,7 @@ def _key(*labels: Any) -> tuple[Any, ...]:
     return tuple(map(normal, ", ".join(map(str, labels)).split(", ")))
 
 
-class Source:
+class SeriesPanels:
     """Finds series and their data in a result."""
 
     def __init__(self, result: Run) -> None:
@@ -93,7 +93,7 @@ class Source:
         self._charted = charted(result)
         columns = ["series", "label", "data", "fitted", "kind"]
         data = result.tables.get("data", pd.DataFrame(columns=columns))
-        self.data = data.assign(kind=data.get("kind", DATA))  # early runs stored no kind
+        self.data = data.assign(kind=data.get("kind", DATA))  # a stored run may lack it
         self._targets: dict[str, dict[Any, tuple[float, bool, str]]] = {}
         for name, at, value, fitted, kind in self.data[columns].to_numpy():
             known = self._targets.setdefault(name, {})
@@ -116,7 +116,7 @@ class Source:
         grouped = [self.panel({"series": group}) for group in by_unit.values()]
         return self.panels([name for name in names if name not in scalars]) + grouped
 
-    def panel(self, spec: Spec) -> Panel:
+    def panel(self, spec: PanelRecord) -> Panel:
         names = [name for name in spec["series"] if name in self.about]
         curves = [each for name in names for each in self._curves(name, spec, len(names) > 1)]
         if not curves:
@@ -148,7 +148,7 @@ class Source:
             whole_x=is_integer_dtype(along),
         )
 
-    def _curves(self, name: str, spec: Spec, named: bool) -> list[Curve]:
+    def _curves(self, name: str, spec: PanelRecord, named: bool) -> list[Curve]:
         about = self.about[name]
         table, axes = self.tables[about["table"]], about["axes"]
         labels = [table[axis].tolist() for axis in axes]
@@ -185,7 +185,7 @@ class Source:
         return [Curve(prefix + _line_name(axes, line), lines[line]) for line in chosen]
 
 
-def nothing_to_draw(spec: Spec) -> Panel:
+def nothing_to_draw(spec: PanelRecord) -> Panel:
     """A faulty chart must not cost a finished run its report."""
     missing = ", ".join(spec["series"])
     return Panel(lambda axes: axes.set_axis_off(), f"Nothing to draw for {missing}")

@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ft2font import LoadFlags
 
-from hmjax.report.text import plain
+from hmjax.report.text import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes do so in grey print.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#777777"
@@ -100,7 +100,7 @@ def inches(text: str, size: float = SIZE) -> float:
 
 def shortened(text: str, width: float, size: float = SIZE) -> str:
     """Cut in the middle, since labels often differ only at their ends."""
-    text = plain(text)
+    text = printable(text)
     if inches(text, size) <= width:
         return text
     for kept in range(min(len(text) // 2, 60), 0, -1):
@@ -111,7 +111,7 @@ def shortened(text: str, width: float, size: float = SIZE) -> str:
 
 def wrapped(text: str, width: float, size: float = SIZE, most: int = 3) -> str:
     lines: list[str] = []
-    for word in plain(text).split():
+    for word in printable(text).split():
         if lines and (len(lines) == most or inches(f"{lines[-1]} {word}", size) <= width):
             lines[-1] += f" {word}"
         else:

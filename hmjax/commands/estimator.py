@@ -1,4 +1,4 @@
-"""What the commands that search, or look round a point, have in common."""
+"""A job's problem, with the solver and the settings that every search of it shares."""
 
 import dataclasses
 from typing import NamedTuple, TypeVar
@@ -9,19 +9,20 @@ from hmjax.errors import InputError, SolveError
 from hmjax.jobs.job import Job
 from hmjax.smm import batch, tasks
 from hmjax.smm.evaluator import Evaluator, solver_for
-from hmjax.smm.identification import listing
 from hmjax.smm.inference import Linearization
 from hmjax.smm.minimize import Step
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.problem import Problem
 from hmjax.smm.search import step as search_step
-from hmjax.smm.search_state import Search, Setup
+from hmjax.smm.search_state import Search
+from hmjax.smm.setup import Setup
 from hmjax.smm.solver import Solver
 from hmjax.smm.tasks import Evaluation, Task
 
 Result = TypeVar("Result")
 REVERSE_BEYOND = 16  # parameters: with more, one pass back is cheaper than a gradient forward
-NAMES_SHOWN = 6
+REVERSE_RATIO = 5  # parameters for each value, beyond which passes back are cheaper
+ORDERS = (("forward", "reverse"), ("reverse", "forward"))
 INSIDE = 1e-12  # of the way from an excluded end to the start
 
 
@@ -29,6 +30,11 @@ def modes(job: Job, *preferred: str) -> tuple[str, ...]:
     """The ways to differentiate the model that the job allows, in the order to try them."""
     derivatives = job.spec.estimate.derivatives
     return {"exact": preferred, "differences": ("values",)}.get(derivatives, (*preferred, "values"))
+
+
+def cheaper_first(parameters: int, values: int) -> tuple[str, str]:
+    """The two modes of autodiff, for a Jacobian of this size."""
+    return ORDERS[parameters > REVERSE_RATIO * values]
 
 
 def vectorised(job: Job, count: int) -> int:
@@ -59,16 +65,14 @@ class Estimator(NamedTuple):
     ) -> "Estimator":
         """Without the job's `own_targets`, the problem's weights stand for standard errors."""
         if solver is None:
-            first_order = job.settings.optimizer != "lm"
-            reverse = len(problem.free) > (
-                REVERSE_BEYOND if first_order else 4 * len(problem.targets)
-            )
-            order = ("reverse", "forward") if reverse else ("forward", "reverse")
+            order = cheaper_first(len(problem.free), len(problem.targets))
+            if job.settings.optimizer != "lm":  # these need one gradient, not the Jacobian
+                order = ORDERS[len(problem.free) > REVERSE_BEYOND]
             solver = solver_for(problem, job.structure, monitor, modes(job, *order))
         weighting, whitener = job.weighting, np.asarray(problem.whitener)
         variances = np.ones(1)
         if own_targets:
-            variances = np.sum(whitener @ weighting.miss_covariance * whitener, axis=1)
+            variances = np.sum(whitener @ weighting.residual_covariance * whitener, axis=1)
         variances = variances[variances > 1e-12 * np.median(variances)]
         setup = dataclasses.replace(
             Setup.of(
@@ -87,8 +91,8 @@ class Estimator(NamedTuple):
     @property
     def labels(self) -> list[str]:
         """Of an evaluation's values."""
-        bends = ["the penalty"] * len(self.problem.penalty)
-        return [*self.moment_names, *self.problem.limits.labels, *bends]
+        penalty_rows = ["the penalty"] * len(self.problem.penalty)
+        return [*self.moment_names, *self.problem.limits.labels, *penalty_rows]
 
     @property
     def problem(self) -> Problem:
@@ -137,43 +141,15 @@ class Estimator(NamedTuple):
     ) -> Linearization:
         """From a Jacobian in the search's coordinates."""
         box, values = self.problem.box, self.values(search)
-        stretch, known = box.stretch(values), np.nan_to_num(search.reach, posinf=0)
+        stretch, known = box.stretch(values), np.nan_to_num(search.unit_steps, posinf=0)
         sizes = np.maximum(search.sizes(self.setup), known)
         sizes = np.where(sizes > 0, sizes, 1.0) * stretch
-        at_bound = (search.point <= search.lower) | (search.point >= search.upper)
         binding = dataclasses.replace(search, slopes=jacobian).binding_rows(self.setup) / stretch
         problem, count = self.problem, len(self.problem.targets)
         moments = (jacobian[:count] / stretch, problem.whitener, covariance[:count, :count])
-        return Linearization(*moments, sizes, search.unit, at_bound, problem.penalty, binding)
-
-
-def some(names: list[str]) -> str:
-    rest = len(names) - NAMES_SHOWN
-    return listing([*names[:NAMES_SHOWN], f"{rest} more"] if rest > 1 else names)
-
-
-def derivative_notices(job: Job, solver: Solver, failing: list[str], *, rough: bool) -> list[str]:
-    """Why autodiff's slopes were not used, or should not have been, for the `failing` results."""
-    derivatives = job.spec.estimate.derivatives
-    if derivatives == "differences" or not failing:
-        return []
-    if solver.mode == "values":
-        cause = (
-            solver.obstacle if job.structure.obstacle else f"has no derivative: {solver.obstacle}."
+        return Linearization(
+            *moments, sizes, search.unit, search.at_bound, problem.penalty, binding
         )
-        return [
-            f"Slopes come from differences, which is slower, because under JAX the model {cause} "
-            'Set derivatives = "differences" under [estimate] to confirm this.'
-        ]
-    finding = f"Autodiff does not follow how {some(failing)} really move{'s' * (len(failing) == 1)}"
-    if derivatives == "exact":
-        return [f'{finding}, so these results are not to be trusted. Remove derivatives = "exact".']
-    advice = (
-        "The functions of hmjax.moments give shares and quantiles derivatives that hold."
-        if rough
-        else "Look for a solver of your own without `implicit`, or for stop_gradient."
-    )
-    return [f"{finding}, so slopes from differences were used there. {advice}"]
 
 
 def require_outcomes(job: Job) -> list[str]:

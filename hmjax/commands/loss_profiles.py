@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from hmjax.commands.estimator import Estimator
 from hmjax.commands.findings import Findings
+from hmjax.commands.notices import penalty_note
 from hmjax.commands.replications import search_each
-from hmjax.commands.searching import Estimator
 from hmjax.smm.inference import Linearization
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.search_state import Outcome, Search
+from hmjax.smm.search_state import Search
+from hmjax.smm.setup import Outcome
 
 REACH = 3.0  # standard errors on each side
 WIDEST = 0.25  # of the box's width on each side
@@ -33,7 +35,9 @@ def add_loss_profiles(
 
     def held(row: int) -> Search:
         lower, upper = (np.where(moved[row], points[row], e) for e in (search.lower, search.upper))
-        return search.follower(point=points[row], lower=lower, upper=upper, slopes=search.slopes)
+        return search.warm_started(
+            point=points[row], lower=lower, upper=upper, slopes=search.slopes
+        )
 
     if reoptimize:
         searcher = Estimator.of(job, problem, monitor)
@@ -55,4 +59,5 @@ def add_loss_profiles(
     )
     others = "re-estimated at each point" if reoptimize else "held at their values"
     note = f"The other parameters are {others}. Blank where there is no solution."
+    note += penalty_note(problem)
     findings.add("loss_profiles", table, "The loss along each parameter", note)

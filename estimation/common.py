@@ -1,7 +1,9 @@
-"""How the studies print their tables."""
+"""What the studies share: a checked solve, and how they print their tables."""
 
 from pathlib import Path
+from typing import Any
 
+import jax
 import pandas as pd
 
 import hmjax
@@ -9,8 +11,20 @@ import hmjax
 CONFIGS = Path(__file__).parent.parent / "configs"
 
 
+@jax.jit
+def _solve(model: hmjax.Model, parameters: Any) -> hmjax.Solution:
+    return model.solve(parameters)
+
+
+def solve(job: hmjax.Job, parameters: Any = None) -> hmjax.Solution:
+    solution = jax.device_get(_solve(job.model, parameters or job.parameters))
+    if failure := solution.failure():
+        raise hmjax.SolveError(failure)
+    return solution
+
+
 def show(title: str, table: pd.DataFrame | pd.Series) -> None:
-    print(f"\n{title}\n{table.to_string(float_format='{:.5g}'.format)}", flush=True)
+    print(f"\n{title}\n{table.to_string(float_format='{:.5g}'.format, na_rep='')}", flush=True)
 
 
 def show_estimate(title: str, result: hmjax.Result) -> None:
@@ -19,7 +33,7 @@ def show_estimate(title: str, result: hmjax.Result) -> None:
     heading = f"{title}: {record['status']}, loss {record['loss']:.5g}"
     columns = ["estimate", "std_error", "at_bound", "identified"]
     show(heading, pd.DataFrame.from_dict(record["parameters"], orient="index")[columns])
-    show("Its fit", result.tables["fit"].set_index("moment")[["data", "model"]])
+    show("Its fit", result.tables["fit"].set_index("moment")[["data", "model", "loss"]])
     for warning in record["warnings"]:
         print(f"Warning: {warning}")
 

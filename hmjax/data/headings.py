@@ -105,7 +105,7 @@ def _skipped(table: Table, row: Row, column: int, axis: Matcher) -> list[str]:
     cell = row.cell(column)
     table.sheet.refuse_formula(row, column)
     if not axis.is_time and (not axis.is_numeric or is_number(cell)):
-        axis.strays.append(row.text(column))
+        axis.unmatched_labels.append(row.text(column))
         return []  # the file simply has more labels than the model
     kind = "a year or date" if axis.is_time else f"on the model's {axis.name} axis"
     problem = f"{table.sheet.place(row, column)}: {quoted(cell)} is not {kind}"

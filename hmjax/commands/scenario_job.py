@@ -6,15 +6,18 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from hmjax.commands.estimator import modes, require_outcomes, vectorised
 from hmjax.commands.findings import Findings
-from hmjax.commands.searching import derivative_notices, modes, require_outcomes, vectorised
+from hmjax.commands.notices import derivative_notices, noisy_slope_notices
+from hmjax.commands.solve import failure_of
 from hmjax.jobs.earlier_run import Uncertainty
 from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
+from hmjax.model import Solution
 from hmjax.model.base import Change
 from hmjax.model.labels import base_name
-from hmjax.smm import tasks, trust
-from hmjax.smm.differences import Site
+from hmjax.smm import gradient_check, tasks
+from hmjax.smm.differences import Neighborhood
 from hmjax.smm.evaluator import entry_positions, solver_for
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.problem import Box, Problem, domain_of
@@ -115,6 +118,17 @@ class ScenarioJob(NamedTuple):
         return np.where(whole, -np.inf, lower), np.where(whole, np.inf, upper)
 
 
+def solved_scenarios(findings: Findings, solutions: Sequence[Solution]) -> dict[str, Solution]:
+    """By name. Each of the others gets a warning."""
+    solved = {}
+    for scenario, solution in zip(findings.job.scenarios, solutions, strict=True):
+        if failure := failure_of(solution):
+            findings.warnings.append(f"Scenario {scenario.name!r} has no solution. {failure}")
+        else:
+            solved[scenario.name] = solution
+    return solved
+
+
 def uncertainty_frame(uncertainty: Uncertainty, values: np.ndarray) -> np.ndarray:
     """Independent moves of a standard error, and short ones along the unidentified directions."""
     errors = np.sqrt(np.abs(np.diag(uncertainty.covariance)))
@@ -127,7 +141,7 @@ def uncertainty_frame(uncertainty: Uncertainty, values: np.ndarray) -> np.ndarra
     return np.reshape(moves, (len(moves), len(values))).T
 
 
-class Slopes(NamedTuple):
+class TrustedSlopes(NamedTuple):
     jacobian: np.ndarray
     by_differences: np.ndarray
     rough: bool
@@ -135,24 +149,26 @@ class Slopes(NamedTuple):
 
 def trusted_slopes(
     findings: Findings, work: ScenarioJob, centre: Evaluation, frame: np.ndarray, monitor: Monitor
-) -> Slopes:
+) -> TrustedSlopes:
     """Autodiff's where they pass the estimator's test over this frame; else differences."""
     job, autodiff = work.job, work.solver.mode != "values"
     if not frame.size:
-        return Slopes(centre.jacobian, np.zeros(len(centre.values), bool), False)
+        return TrustedSlopes(centre.jacobian, np.zeros(len(centre.values), bool), False)
     errors = np.linalg.norm(np.nan_to_num(centre.jacobian, posinf=0, neginf=0) @ frame, axis=1)
     _, kinds = np.unique(work.names, return_inverse=True)
     largest = np.zeros(len(kinds))
     np.maximum.at(largest, kinds, errors + 1e-6 * np.nan_to_num(np.abs(centre.values), posinf=0))
     floor = FLOOR * largest[kinds] / np.sqrt(frame.shape[1])
-    site = Site(centre, frame, *work.limits, floor, job.spec.seed, job.structure.draws)
+    site = Neighborhood(centre, frame, *work.limits, floor, job.spec.seed, job.structure.draws)
     with monitor.doing("Testing the slopes"):
-        verdict = tasks.run(trust.verdict(site, autodiff=autodiff, quick=True), work.results)
+        verdict = tasks.run(
+            gradient_check.verdict(site, autodiff=autodiff, quick=True), work.results
+        )
         exact = job.spec.estimate.derivatives == "exact"
         needed = verdict.by_differences & (not exact)
-        task = population_slopes(site, needed, rough=verdict.rough)
-        jacobian = tasks.run(task, work.results).mean
+        found = tasks.run(population_slopes(site, needed, rough=verdict.rough), work.results)
     failing = list(dict.fromkeys(np.array(work.names)[verdict.by_differences].tolist()))
     findings.warnings += derivative_notices(job, work.solver, failing, rough=verdict.rough)
     findings.record["derivatives"] = "differences" if needed.any() else "exact"
-    return Slopes(jacobian, needed, verdict.rough)
+    findings.warnings += noisy_slope_notices(found)
+    return TrustedSlopes(found.mean, needed, verdict.rough)

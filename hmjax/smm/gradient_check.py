@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmjax.smm.differences import FINE, RETREATS, Site
+from hmjax.smm.differences import FINE, RETREATS, Neighborhood
 from hmjax.smm.tasks import Evaluation, Task
 
 LOCAL_GAP = 0.03  # of a value's whole movement: the gaps of the line's pieces, added as sizes
 NET_GAP = 0.002  # and added with their signs, in which a steady bias shows
-GLANCE_GAP = 0.4  # enough for a search to set out with
-STEP_GAP = 0.15  # the same, for a glance along a search's own first step
+QUICK_GAP = 0.4  # enough for a search to set out with
+STEP_GAP = 0.15  # the same, for a check along a search's own first step
 TRAPEZOID_GAP = 0.003
 SURE = (0.1, 0.4)  # shares of the gap allowed on the first few nodes, which may agree by chance
 FIRST_GAP = 0.3  # a gap must stay below this, halved for every two divisions
@@ -40,10 +40,10 @@ class _Node(NamedTuple):
     slopes: np.ndarray  # over the whole line
 
 
-_Nodes = Callable[[Site, np.ndarray, list[np.ndarray]], Task[list[_Node] | None]]
+_Nodes = Callable[[Neighborhood, np.ndarray, list[np.ndarray]], Task[list[_Node] | None]]
 
 
-def verdict(site: Site, *, autodiff: bool, quick: bool = False) -> Task[Verdict]:
+def verdict(site: Neighborhood, *, autodiff: bool, quick: bool = False) -> Task[Verdict]:
     """Autodiff if it passes; else fine differences if they do; else the values are rough.
 
     `quick` first tries a single evaluation, which is enough for values that are not simulated.
@@ -64,20 +64,22 @@ def verdict(site: Site, *, autodiff: bool, quick: bool = False) -> Task[Verdict]
     return Verdict(failing, bool(rough.any()))
 
 
-def glance(site: Site) -> Task[np.ndarray]:
+def quick_check(site: Neighborhood) -> Task[np.ndarray]:
     """The values whose autodiff slopes are far off. It takes few evaluations, and may err."""
     site = site._replace(floor=2 * site.floor)
-    return (yield from _departures(site, _autodiff_nodes, GLANCE_GAP, GLANCE_GAP / 5, 1))
+    return (yield from _departures(site, _autodiff_nodes, QUICK_GAP, QUICK_GAP / 5, 1))
 
 
-def _direction(site: Site, choice: int = 0) -> np.ndarray:
+def _direction(site: Neighborhood, choice: int = 0) -> np.ndarray:
     """A move of one standard error in which every column of the frame takes an uneven part."""
     turns = (np.arange(site.frame.shape[1]) * (1 + 2 * choice) + 1) * (np.sqrt(5) - 1) / 2
     parts = (0.6 + 0.8 * (turns % 1)) * np.where((3 * turns) % 1 < 0.5, -1, 1)
     return site.frame @ parts / np.linalg.norm(parts)
 
 
-def _autodiff_nodes(site: Site, line: np.ndarray, points: list[np.ndarray]) -> Task[list | None]:
+def _autodiff_nodes(
+    site: Neighborhood, line: np.ndarray, points: list[np.ndarray]
+) -> Task[list | None]:
     # Rounding aside, the middle of a line is the centre, unless a bound cut the line short.
     known = [np.all(np.abs(point - site.centre.point) <= 1e-6 * np.abs(line)) for point in points]
     unknown = [point for point, here in zip(points, known, strict=True) if not here]
@@ -88,7 +90,9 @@ def _autodiff_nodes(site: Site, line: np.ndarray, points: list[np.ndarray]) -> T
     return [_Node(each.values, each.jacobian[:, line != 0] @ line[line != 0]) for each in found]
 
 
-def _difference_nodes(site: Site, line: np.ndarray, points: list[np.ndarray]) -> Task[list | None]:
+def _difference_nodes(
+    site: Neighborhood, line: np.ndarray, points: list[np.ndarray]
+) -> Task[list | None]:
     shifted = [point + shift * FINE * line for point in points for shift in (-1, 1)]
     found = yield [site.probe(np.clip(point, site.lower, site.upper)) for point in shifted]
     if any(each.status for each in found):
@@ -102,7 +106,7 @@ def _difference_nodes(site: Site, line: np.ndarray, points: list[np.ndarray]) ->
 
 
 def _line(
-    site: Site, nodes: _Nodes, length: float, count: int, choice: int = 0
+    site: Neighborhood, nodes: _Nodes, length: float, count: int, choice: int = 0
 ) -> Task[tuple[np.ndarray, np.ndarray, list[_Node]] | None]:
     """The start, span and even nodes of a line through the site on which the model solves."""
     for retreat in range(2 * RETREATS):
@@ -117,7 +121,7 @@ def _line(
     return None
 
 
-def follows(site: Site, other: Evaluation, gap: float = STEP_GAP) -> bool:
+def follows(site: Neighborhood, other: Evaluation, gap: float = STEP_GAP) -> bool:
     """Whether the slopes at the site and at another point explain the change between them."""
     centre, line = site.centre, other.point - site.centre.point
     if other.status:
@@ -147,7 +151,7 @@ class _Panel(NamedTuple):
 
 
 def _departures(
-    site: Site,
+    site: Neighborhood,
     nodes: _Nodes,
     local_gap: float = LOCAL_GAP,
     net_gap: float = NET_GAP,
@@ -155,8 +159,8 @@ def _departures(
 ) -> Task[np.ndarray]:
     """The values whose change the slopes of these nodes do not explain."""
     defined = np.isfinite(site.centre.values)
-    glancing = divisions == 1
-    if site.simulated and not glancing:  # long enough for many people to change places
+    quick = divisions == 1
+    if site.simulated and not quick:  # long enough for many people to change places
         site, divisions = site.scaled(SIMULATED_LENGTH), SIMULATED_DIVISIONS
     laid = yield from _line(site, nodes, 1.0, 3)
     if laid is None:  # nothing nearby solves, so nothing speaks against the slopes
@@ -176,7 +180,7 @@ def _departures(
         if site.simulated:  # noise grows as the line is divided, and there is no use in going on
             hopeless |= failing & (local > last)
             last = local
-        lucky = division < len(SURE) and not glancing and local > SURE[division] * local_gap
+        lucky = division < len(SURE) and not quick and local > SURE[division] * local_gap
         undecided = (failing | lucky) & defined & ~hopeless & np.isfinite(local)
         if division == divisions or not undecided.any():
             break
@@ -205,7 +209,7 @@ def _erratic(panels: list[_Panel], movement: np.ndarray) -> np.ndarray:
     return np.array([np.count_nonzero(np.diff(each)) >= 3 for each in signs], bool)
 
 
-def _right_on_average(site: Site, rows: np.ndarray) -> Task[bool]:
+def _right_on_average(site: Neighborhood, rows: np.ndarray) -> Task[bool]:
     """Whether these rough values have smooth slopes that miss their change only by its noise.
 
     Such are the statistics of `hmjax.moments`. Noise fades along a longer line; a bias does not.

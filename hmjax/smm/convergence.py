@@ -1,11 +1,11 @@
-"""Whether a search has reached a minimum, and whether the slopes that say so can be believed."""
+"""Whether a search has reached a minimum."""
 
 import numpy as np
 
-from hmjax.smm import trust
-from hmjax.smm.differences import FINE, curvature_at, stencil
-from hmjax.smm.reach import measure_reach
-from hmjax.smm.search_state import FIRST_RADIUS, Outcome, Search, Setup, other_seed
+from hmjax.smm.differences import curvature_at, stencil
+from hmjax.smm.search_state import FIRST_RADIUS, Search
+from hmjax.smm.setup import Outcome, Setup
+from hmjax.smm.slopes import adopt_slopes, refresh_slopes, restart, settle, verify_slopes
 from hmjax.smm.steps import follow_downward
 from hmjax.smm.tasks import Evaluation, Probe, Task, watched
 
@@ -22,8 +22,6 @@ DOWNWARD = 1e-4  # curvature of the loss, beside that of one standard error, tha
 PATIENCE = 8  # setbacks, after which a search counts as stalled
 MOST_WIDENING = 9.0
 MOST_TIGHTENINGS = 2
-NOISE_SEEDS = 4
-LARGEST_TOLERANCE = 0.02  # of the moments' size: a wider scale does not pass for a standard error
 
 
 class Lowest:
@@ -47,66 +45,6 @@ class Lowest:
         return self._loss < merit - gain * search.unit**2 - blur
 
 
-def settle(search: Search, setup: Setup, evaluation: Evaluation) -> None:
-    """Move to an evaluated point. Slopes from differences stay as they were."""
-    kept = evaluation.jacobian if search.slopes is None else search.slopes
-    search.point, search.here = evaluation.point, evaluation
-    search.loss, search.stalled = search.loss_of(setup, evaluation), False
-    _adopt(search, setup, np.where(search.by_differences[:, None], kept, evaluation.jacobian))
-
-
-def arrive(search: Search, setup: Setup, first: Evaluation) -> None:
-    """Take up the first evaluation."""
-    count = len(search.point)
-    if search.reach is None:
-        search.reach, search.curvature = np.full(count, np.nan), np.zeros((count, count))
-    if setup.tolerances and not search.vouched:
-        effects = np.abs(np.nan_to_num(first.jacobian, posinf=0, neginf=0)) @ search.sizes(setup)
-        levels = (search.targets, first.values, effects)
-        size = max(np.sqrt(np.mean((setup.whitener @ each) ** 2)) for each in levels)
-        search.unit = min(search.unit, LARGEST_TOLERANCE * size or np.inf)
-    settle(search, setup, first)
-
-
-def _adopt(search: Search, setup: Setup, slopes: np.ndarray) -> None:
-    search.slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
-    negligible = search.negligible(setup)
-    # Where trying showed no effect, a tiny slope is rounding, and following it would lead far off.
-    search.slopes[:, negligible & np.isinf(search.reach)] = 0
-    lengths = np.linalg.norm(setup.whitener @ search.slopes, axis=0)[~negligible] / search.unit
-    search.reach = search.reach.copy()
-    search.reach[~negligible] = np.fmin(search.reach[~negligible], 1 / np.maximum(lengths, 1e-300))
-
-
-def far_window(search: Search) -> float:
-    """In standard errors. Far from the optimum, wider differences are as good and less noisy."""
-    return max(1.0, 0.1 * np.sqrt(search.loss) / search.unit)
-
-
-def refresh_slopes(search: Search, setup: Setup) -> Task[None]:
-    """New differences, where they are needed."""
-    if not search.by_differences.any():
-        return
-    window, search.refreshed_at = max(search.widening, far_window(search)), search.point
-    site = search.site(setup, window) if search.rough else search.site(setup).scaled(FINE)
-    found = yield from stencil(site, central=not search.rough)
-    _adopt(search, setup, np.where(search.by_differences[:, None], found.jacobian, search.slopes))
-
-
-def follow_slopes(search: Search, setup: Setup, before: Evaluation, *, trusted: bool) -> Task[None]:
-    """After a step. While rough differences predict well, Broyden's rule saves taking more."""
-    if not (search.rough and search.by_differences.any()):
-        return (yield from refresh_slopes(search, setup))
-    window = 3 * max(search.widening, far_window(search))
-    if not (trusted or search.near(setup, search.refreshed_at, window)):
-        return (yield from refresh_slopes(search, setup))
-    if not search.near(setup, before.point, window):
-        step, widths = search.point - before.point, search.widths(setup)
-        surprise = search.here.values - before.values - search.slopes @ step
-        update = np.outer(surprise * search.by_differences, step / widths**2)
-        _adopt(search, setup, search.slopes + update / np.sum((step / widths) ** 2))
-
-
 def _gain(search: Search, setup: Setup) -> float:
     widths = search.widths(setup)
     room, rounding = search.room(search.point, widths), search.rounding(setup)
@@ -116,8 +54,10 @@ def _gain(search: Search, setup: Setup) -> float:
 def measure(search: Search, setup: Setup) -> None:
     """The step that is left: in standard errors if rough, else as a share of the misses."""
     step = np.sqrt(_gain(search, setup))
-    misses = np.sqrt(search.loss + search.breach(setup, search.here)) / search.unit
-    search.optimality = float(step if search.rough or not step else min(step / misses, 1.0))
+    residual_length = np.sqrt(search.loss + search.violation(setup, search.here)) / search.unit
+    search.optimality = float(
+        step if search.rough or not step else min(step / residual_length, 1.0)
+    )
 
 
 def tolerance(search: Search, setup: Setup) -> float:
@@ -129,7 +69,9 @@ def tolerance(search: Search, setup: Setup) -> float:
 
 
 def _tested(search: Search, setup: Setup) -> bool:
-    return search.vouched or search.near(setup, search.tested_at, 3.0 if search.rough else 1.0)
+    return search.slopes_verified or search.near(
+        setup, search.tested_at, 3.0 if search.rough else 1.0
+    )
 
 
 def review_is_due(search: Search, setup: Setup) -> bool:
@@ -161,7 +103,7 @@ def review(search: Search, setup: Setup) -> Task[None]:
 
 
 def _examine(search: Search, setup: Setup) -> Task[Outcome]:
-    if not _tested(search, setup) and (yield from test_slopes(search, setup)):
+    if not _tested(search, setup) and (yield from verify_slopes(search, setup)):
         return Outcome.running
     if not review_is_due(search, setup):
         return Outcome.running
@@ -181,64 +123,8 @@ def limits_hold(search: Search, setup: Setup) -> Outcome:
         return Outcome.infeasible
     search.tightenings += 1
     search.stiffen(setup)
-    _restart(search)
+    restart(search)
     return Outcome.running
-
-
-def locate(search: Search, setup: Setup, first: Evaluation) -> Task[Search]:
-    """Stand at an evaluated point without searching, and learn its scales."""
-    search.caution, search.rough = 0.0, not setup.autodiff
-    arrive(search, setup, first)
-    yield from measure_reach(search, setup)
-    yield from refresh_slopes(search, setup)
-    search.stiffen(setup)
-    return search
-
-
-def inspect(search: Search, setup: Setup) -> Task[Search]:
-    """Take a point's own moments as the targets, and test the slopes there."""
-    (search.here,) = yield [search.probe(search.point)]
-    if search.here.status == 0:
-        moments = setup.limit_rows.start
-        search.targets = np.append(search.here.values[:moments], search.targets[moments:])
-        yield from locate(search, setup, search.here)
-        yield from test_slopes(search, setup)
-    return search
-
-
-def test_slopes(search: Search, setup: Setup) -> Task[bool]:
-    """Tells whether the search now goes by other slopes."""
-    if setup.noise_unknown and search.tested_at is None:
-        seeds = [other_seed(search.seed, number) for number in range(NOISE_SEEDS)]
-        found = yield [search.probe(search.point, False)._replace(seed=seed) for seed in seeds]
-        shifts = [each.values - search.here.values for each in found if each.status == 0]
-        noise = np.mean((shifts @ setup.whitener.T) ** 2) / 2 if shifts else 0.0
-        search.unit = float(np.sqrt(search.unit**2 + noise))
-    yield from measure_reach(search, setup)
-    verdict = yield from trust.verdict(search.site(setup), autodiff=setup.autodiff)
-    search.tested_at, search.doubtful, search.distrusted = (
-        search.point,
-        False,
-        verdict.by_differences,
-    )
-    if setup.settings.derivatives == "exact":
-        verdict = verdict._replace(by_differences=search.by_differences)
-    if search.kinked and not verdict.rough:  # it has stalled on the slopes that pass the test
-        return False
-    if verdict.rough == search.rough and np.array_equal(
-        verdict.by_differences, search.by_differences
-    ):
-        return False
-    search.by_differences, search.rough, search.kinked = *verdict, False
-    _restart(search)
-    settle(search, setup, search.here)
-    yield from refresh_slopes(search, setup)
-    return True
-
-
-def _restart(search: Search) -> None:
-    search.radius, search.stalled, search.curved = FIRST_RADIUS, False, False
-    search.surveyed_at, search.refusals = None, 0
 
 
 def _smooth_end(search: Search, setup: Setup) -> Task[Outcome]:
@@ -249,7 +135,7 @@ def _smooth_end(search: Search, setup: Setup) -> Task[Outcome]:
         return _roughen(search)
     if search.optimality == 0 and search.loss <= NO_GAIN * search.unit**2:
         search.curvature = np.zeros_like(search.curvature)  # an exact fit is a minimum
-    elif search.stalled or not search.vouched:
+    elif search.stalled or not search.slopes_verified:
         yield from _measure_curvature(search, setup)
     if search.optimality <= tolerance(search, setup):
         return Outcome.converged
@@ -257,8 +143,8 @@ def _smooth_end(search: Search, setup: Setup) -> Task[Outcome]:
         return Outcome.running
     if search.optimality <= KINK_OPTIMALITY or _gain(search, setup) <= NO_GAIN:
         return Outcome.converged
-    if search.setbacks == PATIENCE:  # measured curvature may yet end the creeping
-        search.setbacks, search.stalled = PATIENCE + 1, False
+    if search.slow_steps == PATIENCE:  # measured curvature may yet end the creeping
+        search.slow_steps, search.stalled = PATIENCE + 1, False
         return Outcome.running
     return _roughen(search)
 
@@ -266,7 +152,7 @@ def _smooth_end(search: Search, setup: Setup) -> Task[Outcome]:
 def _roughen(search: Search) -> Outcome:
     """At a kink or in noise, look from further off."""
     search.rough = search.kinked = search.stalled = True
-    search.refusals, search.surveyed_at = 0, None
+    search.rejected_steps, search.surveyed_at = 0, None
     return Outcome.running
 
 
@@ -310,11 +196,11 @@ def _survey(search: Search, setup: Setup) -> Task[None]:
     site = search.site(setup, search.widening, curved=not search.by_differences.any())
     found = yield from stencil(site, slopes=True)
     weights = search.weights(setup)
-    _restart(search)
+    restart(search)
     search.refreshed_at = search.point
     # Once a search has stalled on autodiff's slopes, those across the stencil may find a way on.
     across = search.by_differences | (search.widening > 2)
-    _adopt(search, setup, np.where(across[:, None], found.jacobian, search.slopes))
+    adopt_slopes(search, setup, np.where(across[:, None], found.jacobian, search.slopes))
     search.curvature = found.curvature(weights * ~search.by_differences)
     search.surveyed_at, search.curved = search.point, True
     measure(search, setup)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hmjax.smm.search_state import Search, Setup
+from hmjax.smm.search_state import Search
+from hmjax.smm.setup import Setup
 from hmjax.smm.tasks import Task, together
 
 ROUNDING = 1e-13
@@ -12,15 +13,15 @@ RUNGS = 24
 FARTHEST = 1e12  # times that size: beyond it, rounding alone would move the moments
 
 
-def measure_reach(search: Search, setup: Setup, errors: float | None = None) -> Task[bool]:
-    """Set `search.reach` where the slopes are negligible. Tells whether any was.
+def measure_unit_steps(search: Search, setup: Setup, errors: float | None = None) -> Task[bool]:
+    """Set `search.unit_steps` where the slopes are negligible. Tells whether any was.
 
     With `errors`, a rough measure over about that many standard errors will do.
     """
     doubted = np.flatnonzero(search.negligible(setup) & (search.lower < search.upper)).tolist()
-    found = yield from together([_reach(search, setup, place, errors) for place in doubted])
-    search.reach = search.reach.copy()
-    search.reach[doubted] = found
+    found = yield from together([_unit_step(search, setup, place, errors) for place in doubted])
+    search.unit_steps = search.unit_steps.copy()
+    search.unit_steps[doubted] = found
     return bool(doubted)
 
 
@@ -41,7 +42,7 @@ def _shift(search: Search, setup: Setup, place: int, step: float, both: bool) ->
     return max(lengths, default=np.inf)
 
 
-def _reach(search: Search, setup: Setup, place: int, errors: float | None) -> Task[float]:
+def _unit_step(search: Search, setup: Setup, place: int, errors: float | None) -> Task[float]:
     """The move for one standard error; inf if nothing responds."""
     aim, slack, both = errors or 1.0, 10 if errors else 3, errors is None
     size, here = search.sizes(setup)[place] or 1.0, search.point[place]
