@@ -67,7 +67,7 @@ def signature(function):
 def test_every_signature_is_the_codes(page, module, names):
     for name in names:
         member = getattr(module, name)
-        if not inspect.isclass(member) or f"`{name}(" in text("api.md"):
+        if not inspect.isclass(member) or (module is hmjax and f"`{name}(" in text(page)):
             written = f"{name}{signature(member)}"
             assert written in text(page)
 

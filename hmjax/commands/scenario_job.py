@@ -92,7 +92,9 @@ class ScenarioJob(NamedTuple):
             moved = changes(entries, moves.directions)[1].any(axis=(0, 1))
         sizes = [leaf.size for leaf in jax.tree.leaves(job.parameters)]
         moving = np.repeat(range(len(sizes)), sizes)[moved].tolist()
-        solver = solver_for(problem, job.structure, monitor, order, moving)
+        # Bands share the estimate's program. Sensitivities have their own, for a few hundred calls.
+        optimised = not (with_moments and job.model.solves_quickly)
+        solver = solver_for(problem, job.structure, monitor, order, moving, optimised)
         solver.batch_size = vectorised(job, len(functions))
 
         outcomes, count = require_outcomes(job), len(job.scenarios)

@@ -27,7 +27,7 @@ def is_short(job: Job) -> bool:
     terms, estimated = job.targets.terms, job.spec.estimate.covariance.file is None
     if terms is None or not estimated or job.weighting.origin == FROM_MODEL:
         return False
-    return len(terms) < PERIODS_A_MOMENT * _sampled(job).sum()
+    return bool(len(terms) < PERIODS_A_MOMENT * _sampled(job).sum())
 
 
 def seeds_for_samples(job: Job) -> int:

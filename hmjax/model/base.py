@@ -71,6 +71,7 @@ class Model(eqx.Module):
     target_label: ClassVar[str] = "Data"  # what figures call the targets
     # What the source paper found or assumed, by moment. A target of that value is not called data.
     paper_values: ClassVar[Mapping[str, float]] = {}
+    solves_quickly: ClassVar[bool] = False  # in milliseconds, so that compiling is most of a job
     batch_size: ClassVar[int] = 64  # members solved at once on one device, by default
 
     seed: Any = eqx.field(default=0, converter=np.uint32, kw_only=True)

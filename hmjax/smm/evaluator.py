@@ -44,6 +44,7 @@ def solver_for(
     monitor: Monitor,
     modes: tuple[str, ...],
     moving: Sequence[int] = (),
+    optimised: bool = True,
 ) -> Solver:
     """It serves the model's scenarios as well as its moments, so that one program does for both."""
     names = (*problem.moments.series, *problem.limits.picks.series)
@@ -53,7 +54,15 @@ def solver_for(
     moving = [*free, *(tied for source, tied in structure.ties if source in free), *moving]
     width = max(len(problem.free), 1)
     return Solver(
-        problem.model, problem.parameters, structure, monitor, modes, moving, tracked, width
+        problem.model,
+        problem.parameters,
+        structure,
+        monitor,
+        modes,
+        moving,
+        tracked,
+        width,
+        optimised,
     )
 
 
@@ -88,6 +97,7 @@ class Evaluator:
         entries, directions = self._entries.copy(), np.zeros((count, len(self._entries)))
         entries[self._free] = values
         directions[np.arange(count), self._free] = self.problem.box.stretch(values)
+        directions *= bool(probe.slopes)  # iterative solves for zero slopes end at once
         return Request(entries, directions, probe.guess, probe.seed)
 
     def _evaluation(self, probe: Probe, request: Request, solved: Solved) -> Evaluation:

@@ -17,7 +17,8 @@ LOCAL_GAP = 0.03  # of a value's whole movement: the gaps of the line's pieces, 
 NET_GAP = 0.002  # and added with their signs, in which a steady bias shows
 QUICK_GAP = 0.4  # enough for a search to set out with
 STEP_GAP = 0.15  # the same, for a check along a search's own first step
-TRAPEZOID_GAP = 0.003
+CENTRAL_GAP = 0.003
+SMOOTH_HALF_LINE, SIMULATED_HALF_LINE = 0.25, 0.75  # in standard errors
 SURE = (0.1, 0.4)  # shares of the gap allowed on the first few nodes, which may agree by chance
 FIRST_GAP = 0.3  # a gap must stay below this, halved for every two divisions
 MOST_DIVISIONS = 16
@@ -46,14 +47,12 @@ _Nodes = Callable[[Neighborhood, np.ndarray, list[np.ndarray]], Task[list[_Node]
 def verdict(site: Neighborhood, *, autodiff: bool, quick: bool = False) -> Task[Verdict]:
     """Autodiff if it passes; else fine differences if they do; else the values are rough.
 
-    `quick` first tries a single evaluation, which is enough for values that are not simulated.
+    `quick` first tries values alone, for results whose slopes cost many solves.
     """
     failing = np.isfinite(site.centre.values)
     if autodiff:
-        if quick and not site.simulated:
-            (near,) = yield [site.probe(site.at(_direction(site) / 4), slopes=True)]
-            if follows(site, near, TRAPEZOID_GAP):
-                return Verdict(np.zeros_like(failing), False)
+        if quick and (yield from _match_central_differences(site)):
+            return Verdict(np.zeros_like(failing), False)
         failing = yield from _departures(site, _autodiff_nodes)
         if not failing.any():
             return Verdict(failing, False)
@@ -62,6 +61,36 @@ def verdict(site: Neighborhood, *, autodiff: bool, quick: bool = False) -> Task[
     if rough.any() and autodiff:
         failing &= not (yield from _right_on_average(site, failing))
     return Verdict(failing, bool(rough.any()))
+
+
+def _match_central_differences(site: Neighborhood) -> Task[bool]:
+    """Whether the centre's slopes give the changes round it. Curvature cancels in these."""
+    centre = site.centre
+    length = SIMULATED_HALF_LINE if site.simulated else SMOOTH_HALF_LINE
+    for retreat in range(RETREATS):
+        half = length * _direction(site) / 4**retreat
+        # A parameter at the end of its domain cannot move both ways.
+        if not np.array_equal(site.at(half), centre.point + half) or not np.array_equal(
+            site.at(-half), centre.point - half
+        ):
+            return False
+        ahead, behind = yield [site.probe(centre.point + sign * half) for sign in (1, -1)]
+        if not (ahead.status or behind.status):
+            break
+    else:
+        return False
+
+    def agrees(change: np.ndarray) -> bool:
+        gap = np.abs(change - centre.jacobian[:, half != 0] @ half[half != 0])
+        allowed = CENTRAL_GAP * (np.abs(change) + site.floor) + ROUNDING * np.abs(centre.values)
+        return bool(np.all((gap <= allowed) | ~np.isfinite(centre.values)))
+
+    wide = (ahead.values - behind.values) / 2
+    if agrees(wide):
+        return True
+    ahead, behind = yield [site.probe(centre.point + sign * half / 2) for sign in (1, -1)]
+    extrapolated = (4 * (ahead.values - behind.values) - wide) / 3  # Richardson's rule
+    return not (ahead.status or behind.status) and agrees(extrapolated)
 
 
 def quick_check(site: Neighborhood) -> Task[np.ndarray]:
@@ -121,14 +150,14 @@ def _line(
     return None
 
 
-def follows(site: Neighborhood, other: Evaluation, gap: float = STEP_GAP) -> bool:
+def follows(site: Neighborhood, other: Evaluation) -> bool:
     """Whether the slopes at the site and at another point explain the change between them."""
     centre, line = site.centre, other.point - site.centre.point
     if other.status:
         return False
     change = other.values - centre.values
     slopes = (centre.jacobian + other.jacobian)[:, line != 0] @ line[line != 0]
-    allowed = gap * (np.abs(change) + site.floor) + ROUNDING * np.abs(centre.values)
+    allowed = STEP_GAP * (np.abs(change) + site.floor) + ROUNDING * np.abs(centre.values)
     return bool(np.all((np.abs(change - slopes / 2) <= allowed) | ~np.isfinite(centre.values)))
 
 

@@ -14,6 +14,7 @@ import platform
 import time
 import zlib
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -30,6 +31,8 @@ from hmjax.smm import batch
 Value = TypeVar("Value")
 SHORTEST_CACHED = "jax_persistent_cache_min_compile_time_secs"
 CHECKSUM_BYTES = 4
+# It compiles in half the time, and runs up to four times as long.
+UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
 
 
 @functools.cache
@@ -97,12 +100,24 @@ def remembered(identity: str | None, name: object, make: Callable[[], Value]) ->
     return value
 
 
+def _compile(traced: Sequence[jax.stages.Lowered], optimised: bool) -> list[Any]:
+    """The later ones in threads, since XLA keeps less than two cores busy with each."""
+    options = None if optimised or batch.devices()[0].platform != "cpu" else UNOPTIMISED
+    with ThreadPoolExecutor() as threads:
+        later = [threads.submit(each.compile, options) for each in traced[1:]]
+        return [traced[0].compile(options), *(each.result() for each in later)]
+
+
 def compiled(
-    identity: str | None, name: object, lower: Callable[[], Sequence[jax.stages.Lowered]]
+    identity: str | None,
+    name: object,
+    lower: Callable[[], Sequence[jax.stages.Lowered]],
+    *,
+    optimised: bool,
 ) -> list[Any]:
     """The programs that `lower` gives, ready to call."""
     if identity is None:
-        return [each.compile() for each in lower()]
+        return _compile(lower(), optimised)
     began, path = time.time(), _path(identity, name)
     if stored := _read(path):
         if any(b"lapack_" in each[0] for each in stored):
@@ -118,7 +133,7 @@ def compiled(
     shortest = jax.config.values[SHORTEST_CACHED]
     jax.config.update(SHORTEST_CACHED, float("inf"))
     try:
-        programs = [each.compile() for each in lower()]
+        programs = _compile(lower(), optimised)
     finally:
         jax.config.update(SHORTEST_CACHED, shortest)
     with contextlib.suppress(ValueError, NotImplementedError, RuntimeError):  # as with callbacks

@@ -58,6 +58,7 @@ class Changes:
                 identity,
                 ("changes", self._name, directions.shape),
                 lambda: [programs.lowered(identity, self._carried, entries, directions)],
+                optimised=False,
             )
         return jax.device_get(self._program(entries, directions))
 
@@ -80,7 +81,10 @@ def _comparison(model: Model, parameters: Parameters, solver: Solver) -> Callabl
     identity, blank = structure.whole_identity, np.zeros(structure.ends[-1])
     name = ("comparison", solver.mode != "values", solver.tracked.tobytes())
     return programs.compiled(
-        identity, name, lambda: [programs.lowered(identity, comparison, blank, blank)]
+        identity,
+        name,
+        lambda: [programs.lowered(identity, comparison, blank, blank)],
+        optimised=False,
     )[0]
 
 

@@ -156,7 +156,9 @@ class Search:
 
     def stiffen(self, setup: Setup) -> None:
         """Make each limit a residual so precise that the search meets it to many digits."""
-        values, widths = self.here.values[setup.limit_rows], self.widths(setup)
+        values, sizes = self.here.values[setup.limit_rows], self.sizes(setup)
+        # A parameter that the moments barely feel is very wide, which must not excuse a miss.
+        widths = np.minimum(self.widths(setup), np.where(sizes > 0, WIDEST * sizes, np.inf))
         effects = np.linalg.norm(self.slopes[setup.limit_rows] * widths, axis=1)
         gaps = np.minimum(*(np.abs(values - end) for end in setup.limits))
         scales = np.where(effects > 0, np.maximum(effects, 1e-3 * gaps), gaps)

@@ -39,11 +39,10 @@ def adopt_slopes(search: Search, setup: Setup, slopes: np.ndarray) -> None:
     negligible = search.negligible(setup)
     # Where trying showed no effect, a tiny slope is rounding, and following it would lead far off.
     search.slopes[:, negligible & np.isinf(search.unit_steps)] = 0
-    lengths = np.linalg.norm(setup.whitener @ search.slopes, axis=0)[~negligible] / search.unit
+    lengths = np.linalg.norm(setup.whitener @ search.slopes, axis=0) / search.unit
+    felt = ~negligible & (lengths > 1e-300)  # a parameter may move a limit and no moment
     search.unit_steps = search.unit_steps.copy()
-    search.unit_steps[~negligible] = np.fmin(
-        search.unit_steps[~negligible], 1 / np.maximum(lengths, 1e-300)
-    )
+    search.unit_steps[felt] = np.fmin(search.unit_steps[felt], 1 / lengths[felt])
 
 
 def far_window(search: Search) -> float:

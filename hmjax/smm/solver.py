@@ -52,9 +52,9 @@ class _Recipe:
 @functools.lru_cache(maxsize=32)
 def _programs(recipe: _Recipe) -> tuple[list[Any], Callable[[Any, Any], Any]]:
     """A mode's compiled programs, and the first as a function that can be batched."""
-    flat, (mode, width, *_) = recipe.flat, recipe.name
+    flat, (mode, width, optimised, *_) = recipe.flat, recipe.name
     lower = functools.partial(flat.lower, mode, width)
-    found = programs.compiled(flat.structure.identity, recipe.name, lower)
+    found = programs.compiled(flat.structure.identity, recipe.name, lower, optimised=optimised)
     return found, lambda _, call: getattr(flat, mode)(*call)
 
 
@@ -76,6 +76,7 @@ class Solver:
         moving: Iterable[int] = (),
         tracked: Iterable[int] = (),
         width: int = 0,
+        optimised: bool = True,
     ) -> None:
         """Slopes are of the `tracked` leaves in the `moving` ones, `width` directions a call."""
         self.structure, self._seed, self._width = structure, model.seed, width
@@ -91,7 +92,7 @@ class Solver:
             return
         for mode in modes:
             leaves = ((), ()) if mode == "values" else (moving, tracked)
-            name = (mode, width * (mode == "forward"), *leaves)
+            name = (mode, width * (mode == "forward"), optimised, *leaves)
             flat = FlatModel(model, parameters, structure, *leaves)
             try:
                 with monitor.doing(DOING[mode]):

@@ -190,6 +190,18 @@ def test_a_simulated_limit_passes_its_noise_to_the_estimates():
     assert found["parameters"]["b"]["std_error"] == pytest.approx(0.1, rel=0.01)
 
 
+@pytest.mark.parametrize("effect", [0.0, 1e-12, 1e-6])
+@pytest.mark.parametrize("start", [0.0, 1.0])
+def test_a_limit_pins_a_parameter_that_the_moments_barely_feel(effect, start):
+    estimate = {"free": {"a": {"start": start}, "b": {"start": 1}}, "limits": {"a": {"equal": 3}}}
+    job = hmjax.load(
+        lambda p: {"m": p["b"] + effect * p["a"], "a": p["a"]},
+        targets={"m": {"value": 2, "std_error": 0.1}},
+        estimate=estimate,
+    )
+    np.testing.assert_allclose(toy.estimates(hmjax.estimate(job)), [3, 2 - 3 * effect], rtol=1e-6)
+
+
 def test_the_bootstrap_redraws_the_smoothing_penalty():
     targets = {"share": {"values": {0: 1.0, 2: 3.0}, "std_error": 0.01}}
     estimate = {"free": {"s": {"start": [0.0, 0.0, 0.0], "smooth": 1.0}}, "bootstrap": 200}

@@ -20,6 +20,7 @@ class FiscalProjection(Model):
     title = "Health spending and federal debt, 2021-2095"
     headline = ("last_year",)
     charts = CHARTS
+    solves_quickly = True
     notes = (
         "This projects unchanged policy. Households do not look ahead, and taxes change neither "
         "work nor the demand for health care.",

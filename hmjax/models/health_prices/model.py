@@ -24,6 +24,7 @@ class HealthPrices(Model):
     parameter_type = HealthPricesParameters
     title = "Health prices, longevity and ageing in the United States"
     charts: ClassVar[tuple[Chart, ...]] = CHARTS
+    solves_quickly = True
     own_notes: ClassVar[tuple[str, ...]] = (COST_OF_FIT,)
     paper_values: ClassVar[Mapping[str, float]] = {"capital_output[2050]": 3.0}
     batch_size = 8

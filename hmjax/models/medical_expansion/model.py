@@ -32,6 +32,7 @@ class MedicalExpansion(Model):
     title = "Life expectancy, growth and modern medicine since 1820"
     headline = ("income_growth", "takeoff_year", "takeoff_cash", "demand_share", "balanced_growth")
     charts = CHARTS
+    solves_quickly = True
     notes = (
         "The rule by which the modern health sector opens is an addition to the paper.",
         "Results jump when a take-off moves to another period. Derivatives hold between such "
