@@ -50,6 +50,7 @@ class PolicySearch(Search):
 
     def widths(self, setup: Setup) -> np.ndarray:
         size, width = self.sizes(setup), self.upper - self.lower
+        size = np.fmax(size, self.unit_steps)
         size = np.where(size > 0, size, 1.0)
         return np.where(np.isfinite(width) & (width > 0), np.minimum(width, WIDEST**2 * size), size)
 
@@ -100,9 +101,12 @@ def _step(search: Search, setup: Setup) -> Task[None]:
     if search.here is None:
         if first := (yield from first_evaluation(search, setup)):
             search.here, search.barrier_weight = first, 0.0
+            if not search.slopes_verified:
+                search.unit_steps = np.full(len(search.point), np.nan)
             yield from _settle(search, setup, first)
             if not search.slopes_verified:
                 search.curvature = np.zeros((len(search.point),) * 2)
+                search.unit_steps = _unknown_scales(search, setup)
                 yield from _survey(search, setup)
             search.stiffen(setup)
     elif search.stalled or search.optimality <= _tolerance(search, setup):
@@ -114,6 +118,16 @@ def _step(search: Search, setup: Setup) -> Task[None]:
         search.outcome = Outcome.unbounded
     if search.outcome == Outcome.running:
         search.optimality = _step_left(search, setup)[0]
+
+
+def _unknown_scales(search: Search, setup: Setup) -> np.ndarray:
+    """For a start at 0 without bounds: a move that shifts the objective or a limit by its size."""
+    sizes, slopes = search.sizes(setup), np.abs(search.slopes)
+    objective = slopes[0] @ sizes or abs(search.loss) or np.inf
+    levels = np.append(objective, search.limit_sizes(setup, search.slopes))
+    with np.errstate(divide="ignore"):
+        steps = np.min(levels[:, None] / slopes, axis=0)
+    return np.where(sizes > 0, np.nan, np.where(np.isfinite(steps), steps, 1.0))
 
 
 def _tolerance(search: Search, setup: Setup) -> float:

@@ -48,6 +48,7 @@ class Search:
     unit_steps: Any = None  # of each coordinate: a move that shifts the moments by a standard error
     stiffness: Any = None  # the residual of each limit, for a miss of 1
     limit_scales: Any = None
+    first_limit_sizes: Any = None
     tightenings: int = 0
     radius: float = FIRST_RADIUS
     barrier_weight: float = BARRIER_WEIGHT
@@ -154,14 +155,27 @@ class Search:
         largest = np.append(rounding[below_rounding], np.full(binding.sum(), np.inf))
         return weights + np.where(np.abs(inferred) <= largest, inferred, 0.0) @ unknown
 
+    def limit_sizes(self, setup: Setup, slopes: np.ndarray) -> np.ndarray:
+        """Of each limit's ends, value and terms, whatever the moments say; inf if all are 0."""
+        terms = np.abs(slopes[setup.limit_rows]) @ self.sizes(setup)
+        parts = np.abs([*setup.limits, self.here.values[setup.limit_rows], terms])
+        sizes = np.nan_to_num(parts, posinf=0).max(axis=0)
+        return np.where(sizes > 0, sizes, np.inf)
+
+    def shift(self, setup: Setup, changes: np.ndarray) -> np.ndarray:
+        """How far each column of changes moves the moments in standard errors, or the limits."""
+        limits = changes[setup.limit_rows].T / self.first_limit_sizes
+        both = np.concatenate([(setup.whitener @ changes).T / self.unit, limits], axis=-1)
+        return np.linalg.norm(both, axis=-1)
+
     def stiffen(self, setup: Setup) -> None:
         """Make each limit a residual so precise that the search meets it to many digits."""
-        values, sizes = self.here.values[setup.limit_rows], self.sizes(setup)
-        # A parameter that the moments barely feel is very wide, which must not excuse a miss.
-        widths = np.minimum(self.widths(setup), np.where(sizes > 0, WIDEST * sizes, np.inf))
+        values, widths = self.here.values[setup.limit_rows], self.widths(setup)
         effects = np.linalg.norm(self.slopes[setup.limit_rows] * widths, axis=1)
         gaps = np.minimum(*(np.abs(values - end) for end in setup.limits))
         scales = np.where(effects > 0, np.maximum(effects, 1e-3 * gaps), gaps)
+        # A parameter that the moments barely feel is very wide, which must not excuse a miss.
+        scales = np.fmin(scales, WIDEST * self.limit_sizes(setup, self.slopes))
         self.limit_scales = np.where(scales > 0, scales, 1.0)
         self.stiffness = (
             STIFFNESS * 100**self.tightenings * self.slope_scale(setup) / self.limit_scales
@@ -186,7 +200,8 @@ class Search:
 
     def _nearness(self, setup: Setup) -> np.ndarray:
         if not (self.rough and setup.limited) or (self.kinked and not setup.simulated):
-            return HOLDS * self.limit_scales
+            sizes = self.limit_sizes(setup, self.slopes)
+            return HOLDS * np.clip(sizes, 1e-4 * self.limit_scales, self.limit_scales)
         effects = self.slopes[setup.limit_rows] @ self.site(setup).frame
         return np.maximum(np.linalg.norm(effects, axis=1) / 10, HOLDS * self.limit_scales)
 

@@ -31,6 +31,8 @@ def arrive(search: Search, setup: Setup, first: Evaluation) -> None:
         levels = (search.targets, first.values, effects)
         size = max(np.sqrt(np.mean((setup.whitener @ each) ** 2)) for each in levels)
         search.unit = min(search.unit, LARGEST_TOLERANCE * size or np.inf)
+    search.point, search.here = first.point, first
+    search.first_limit_sizes = search.limit_sizes(setup, first.jacobian)
     settle(search, setup, first)
 
 
@@ -39,8 +41,8 @@ def adopt_slopes(search: Search, setup: Setup, slopes: np.ndarray) -> None:
     negligible = search.negligible(setup)
     # Where trying showed no effect, a tiny slope is rounding, and following it would lead far off.
     search.slopes[:, negligible & np.isinf(search.unit_steps)] = 0
-    lengths = np.linalg.norm(setup.whitener @ search.slopes, axis=0) / search.unit
-    felt = ~negligible & (lengths > 1e-300)  # a parameter may move a limit and no moment
+    lengths = search.shift(setup, search.slopes)
+    felt = ~negligible & (lengths > 1e-300)
     search.unit_steps = search.unit_steps.copy()
     search.unit_steps[felt] = np.fmin(search.unit_steps[felt], 1 / lengths[felt])
 

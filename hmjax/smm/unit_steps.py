@@ -38,7 +38,7 @@ def _shift(search: Search, setup: Setup, place: int, step: float, both: bool) ->
         if found.status == 0:
             change = found.values - centre.values
             real = np.where(np.abs(change) > ROUNDING * np.abs(centre.values), change, 0)
-            lengths.append(float(np.linalg.norm(setup.whitener @ real)) / search.unit)
+            lengths.append(float(search.shift(setup, real)))
     return max(lengths, default=np.inf)
 
 
@@ -47,7 +47,7 @@ def _unit_step(search: Search, setup: Setup, place: int, errors: float | None) -
     aim, slack, both = errors or 1.0, 10 if errors else 3, errors is None
     size, here = search.sizes(setup)[place] or 1.0, search.point[place]
     room = max(search.upper[place] - here, here - search.lower[place])
-    slope = np.linalg.norm(setup.whitener @ search.slopes[:, place]) / search.unit
+    slope = search.shift(setup, search.slopes[:, place])
     if slope > 1e-250:
         moved = yield from _shift(search, setup, place, aim / slope, both)
         if 0.5 < moved / aim < 2:

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from scipy.stats import chi2
 
 import hmjax
@@ -200,6 +201,30 @@ def test_a_limit_pins_a_parameter_that_the_moments_barely_feel(effect, start):
         estimate=estimate,
     )
     np.testing.assert_allclose(toy.estimates(hmjax.estimate(job)), [3, 2 - 3 * effect], rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_curved_limits_hold_at_scipys_optimum_in_any_units(seed):
+    random = np.random.default_rng(seed)
+    slopes, normal = random.normal(size=(4, 3)) * [1, 1, 1e-8], random.normal(size=3)
+    units, data = 10.0 ** random.choice([-6, 0, 6], 4), random.normal(size=4)
+
+    def parts(x):
+        return slopes @ x, normal @ x + 0.05 * x @ x
+
+    def model(p):
+        moments, limited = parts(p["x"] / units[:3])
+        return {"m": moments, "c": limited * units[3]}
+
+    start = random.normal(size=3) * [1, 1, seed % 2] * units[:3]
+    estimate = {"free": {"x": {"start": start}}, "limits": {"c": {"equal": units[3]}}}
+    targets = {"m": {"values": data, "std_error": 1}}
+    result = hmjax.estimate(hmjax.load(model, targets=targets, estimate=estimate))
+    found = toy.estimates(result).to_numpy() / units[:3]
+    limit = {"type": "eq", "fun": lambda x: parts(x)[1] - 1}
+    best = minimize(lambda x: np.sum((parts(x)[0] - data) ** 2), found, constraints=limit)
+    assert parts(found)[1] == pytest.approx(1, abs=1e-5)
+    assert result.record["loss"] == pytest.approx(best.fun, rel=1e-4)
 
 
 def test_the_bootstrap_redraws_the_smoothing_penalty():

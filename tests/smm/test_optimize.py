@@ -121,6 +121,16 @@ def test_rosenbrocks_valley_in_any_units(size, height):
     np.testing.assert_allclose(optimum(valley, [-1.2 * size, size])[0] / size, 1, rtol=1e-5)
 
 
+@pytest.mark.parametrize("size", [1e-7, 1e7])
+def test_a_start_at_zero_without_bounds_finds_its_scale(size):
+    def model(p):
+        return {"f": (p["x"] / size - 2) ** 2 + (p["y"] - p["x"] / size) ** 2}
+
+    free = {"x": {"start": 0.0}, "y": {"start": 1.0}}
+    found = hmjax.optimize(hmjax.load(model, optimize={"minimize": "f", "free": free}))
+    np.testing.assert_allclose(found.tables["policy"]["value"], [2 * size, 2], rtol=1e-5)
+
+
 def test_a_start_at_the_worst_point_of_a_circle_is_left():
     found, _ = optimum(
         lambda p: {"f": p["x"][0], "radius": p["x"] @ p["x"]},
