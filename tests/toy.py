@@ -1,4 +1,7 @@
-"""A small model with a closed form, which compiles quickly. It is also a user's model file."""
+"""A small model with a closed form, which compiles quickly. It is also a user's model file.
+
+Stored checkpoints hold the hash of `Decay`'s text, so that class must stay as it is.
+"""
 
 import jax.numpy as jnp
 import numpy as np
