@@ -41,7 +41,7 @@ def many_starts() -> None:
     result = hmjax.estimate(hmjax.load(MODEL, estimate={"starts": STARTS}))
     show(f"Where {STARTS} searches of the built-in job end", result.tables["optima"])
     try:
-        print(hmjax.estimate(hmjax.load(FITS["history"], estimate={"starts": 12, "max_steps": 80})))
+        print(hmjax.estimate(hmjax.load(FITS["history"], estimate={"starts": 12})))
     except hmjax.SolveError as error:
         print(f"\nThe best of 12 searches of the history job: {error}")
 

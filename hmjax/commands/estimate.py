@@ -97,7 +97,7 @@ def _add_search(findings: Findings, estimator: Estimator, search: Search) -> Non
     elif search.optimality**2 > STALLED_GAIN * len(search.point):
         findings.warnings.append(
             f"No step lowers the loss further, though the slopes point {search.optimality:.2g} "
-            "standard errors away. The moments are very rough here: simulate more people."
+            "standard errors away. The moments jump here: simulate more people, or try --starts."
         )
     optimizer = job.spec.estimate.optimizer
     if optimizer != "lm" and (search.by_differences.any() or estimator.setup.limited):

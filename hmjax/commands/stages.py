@@ -85,6 +85,8 @@ def _why_not_converged(estimator: Estimator, search: Search) -> str:
     else:
         cause = f"no step improves the {aim}"
         remedy = "Try other start values or --starts, and `hmjax check` on a model of your own."
+        if search.rough and not search.trial_status:
+            cause += ", since the model's results jump here"
         if search.trial_status:
             cause += (
                 f" (nearby trials fail: {objective.status_names(job.layout)[search.trial_status]})"

@@ -182,11 +182,10 @@ def _rough_end(search: Search, setup: Setup) -> Task[Outcome]:
         return Outcome.stalled
     if search.widening >= MOST_WIDENING or setup.settings.derivatives == "exact":
         yield from stencil(search.site(setup), slopes=True)  # the lowest is followed
-        return (
-            Outcome.stalled
-            if np.any(search.distrusted) and search.widening < 2
-            else Outcome.converged
-        )
+        blind = np.any(search.distrusted) and search.widening < 2
+        # With neither draws nor sampling errors, this is no noise but a jump in the model.
+        at_a_jump = setup.tolerances and not setup.simulated
+        return Outcome.stalled if blind or at_a_jump else Outcome.converged
     search.widening *= 3
     yield from _survey(search, setup)
     return Outcome.running

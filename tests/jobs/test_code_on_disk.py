@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hmjax
+from hmjax.runs.cores import usable_cores
 
 MODEL = """
 from pathlib import Path
@@ -150,6 +151,7 @@ def test_any_name_serves_a_parameter(name, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(usable_cores() < 2, reason="needs two cores")
 def test_slow_models_in_plain_python_run_in_several_processes(tmp_path):
     (tmp_path / "m.py").write_text(
         "import math, os, pathlib, time\nHERE = pathlib.Path(__file__).parent\n"

@@ -162,3 +162,13 @@ def test_a_slope_that_is_rounding_leads_nowhere():
         {"a": 0.5, "b": 0.7},
     )
     assert (column(record)[1], column(record, "identified")) == (0.7, [True, False])
+
+
+def test_the_edge_of_a_jump_in_a_model_without_draws_is_no_estimate():
+    def cliff(p):
+        return {"m": jnp.where(p["a"] < 1, p["a"], p["a"] - 50)}
+
+    sections = {"targets": {"m": {"value": 3, "scale": 0.01}}}
+    job = hmjax.load(cliff, estimate={"free": {"a": {"start": 0, "bounds": [-2, 2]}}}, **sections)
+    with pytest.raises(hmjax.SolveError, match="results jump here"):
+        hmjax.estimate(job)
