@@ -16,6 +16,7 @@ KINDS = {
     "estimates": ("Estimates", "estimate", "start"),
     "policy": ("Best policy", "value", "baseline"),
 }
+NAMES = {"estimate": "Estimate", "value": "Best policy"}
 
 
 def drawings(result: Run) -> Iterator[Drawing]:
@@ -50,6 +51,6 @@ def _panel(table: pd.DataFrame, title: str, axis: str, value: str, other: str) -
         if table[other].between(table["lower_bound"], table["upper_bound"]).all():
             axes.plot(x, table[other], color=GREY, linestyle="--", **keyed(other.capitalize()))
         marker = "o" if len(x) < 30 else ""
-        axes.plot(x, table[value], color=BLUE, marker=marker, ms=2.5, **keyed(value.capitalize()))
+        axes.plot(x, table[value], color=BLUE, marker=marker, ms=2.5, **keyed(NAMES[value]))
 
     return Panel(draw, title, axis, columns=names, whole_x=True)

@@ -80,6 +80,12 @@ def _paths(result: Run) -> Iterator[Drawing]:
         overview = {"name": "scenario_paths", "title": "Paths in each scenario", "caption": cut}
         charts.insert(0, overview | {"panels": specs, "scenarios": "all"})
 
+    if "optimum" in result.record:  # a policy acts in years of its own, and is no named scenario
+        (overview,) = (chart for chart in charts if chart["name"] == "scenario_paths")
+        panels = [spec | {"span": None} for spec in overview["panels"]]
+        title = "The best policy against the baseline"
+        charts = [overview | {"title": title, "panels": panels, "scenarios": "all"}]
+
     baseline, *others = solved = list(table["scenario"].unique())
     for chart in charts:
         asked = others if chart["scenarios"] == "all" else chart["scenarios"]
@@ -89,10 +95,8 @@ def _paths(result: Run) -> Iterator[Drawing]:
             *(f"Scenario {name!r} has no path." for name in asked if name not in solved),
             f"The first {MOST_LINES} of {len(shown)} scenarios." * (len(shown) > MOST_LINES),
         )
-        panels = [_comparison(result, spec, shown[:MOST_LINES]) for spec in chart["panels"]]
-        yield from Drawing(
-            chart["name"], "Counterfactuals", chart["title"], panels, caption
-        ).pages()
+        drawn = [_comparison(result, spec, shown[:MOST_LINES]) for spec in chart["panels"]]
+        yield from Drawing(chart["name"], "Counterfactuals", chart["title"], drawn, caption).pages()
 
 
 def _comparison(result: Run, spec: PanelRecord, scenarios: list[str]) -> Panel:
