@@ -14,7 +14,7 @@ from hmjax.smm.monitor import Monitor, State
 from hmjax.smm.multistart import sobol
 
 # Points for each parameter of the full grid and of the refining one, and the latter's rounds.
-# The Sobol search has as many points as the full grid. They are sizes that end within a minute.
+# The Sobol search has as many points as the full grid. They are sizes that end in minutes.
 SIZES = {
     "health-prices": (3, 2, 16),
     "fiscal-projection": (4_096, 4, 16),

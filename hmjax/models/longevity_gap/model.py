@@ -43,7 +43,7 @@ class LongevityGap(Model):
         "longevity_gap[2015]": 4.5,
         "care_share": 0.5,
     }
-    batch_size: ClassVar[int] = 8
+    batch_size: ClassVar[int] = 1  # on a CPU, members of a batch would all wait for the slowest
 
     first_year: int = option(1850, "first year of the path", at_least=1500, at_most=1950)
     last_year: int = option(2150, "last year of the path", at_least=2020, at_most=2600)
