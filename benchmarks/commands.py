@@ -80,6 +80,10 @@ def _difference(first: Run, second: Run, table: str) -> float:
     """The largest in the table, beside the largest entry of its column."""
     old, new = (hmjax.load_run(each.folder).tables[table] for each in (first, second))
     columns = [name for name in old.select_dtypes("number") if name not in {"miss", "loss"}]
+    # A series that is zero, such as a shortage, holds nothing but rounding.
+    columns = [
+        name for name in columns if max(old[name].abs().max(), new[name].abs().max()) > 1e-10
+    ]
     return float(((new[columns] - old[columns]).abs().max() / old[columns].abs().max()).max())
 
 

@@ -26,7 +26,8 @@ def _responses(shock: str, figure: int) -> tuple[Chart, Chart]:
             f"{shock}_experiment",
             f"One period in the high {shock} state",
             f"The thesis's figure {figure}: the state is low before and after period 3. Low and "
-            "high are one long-run standard deviation; the comparison is with staying low.",
+            "high are one long-run standard deviation; the comparison is with staying low. It "
+            "is blank if the low state takes the economy out of the solved region.",
         ),
         _quantities(
             f"{shock}_response",

@@ -119,7 +119,7 @@ class SeriesPanels:
     def panel(self, spec: PanelRecord) -> Panel:
         names = [name for name in spec["series"] if name in self.about]
         curves = [each for name in names for each in self._curves(name, spec, len(names) > 1)]
-        if not curves:
+        if not any(curve.points[["model", "data"]].notna().any(axis=None) for curve in curves):
             return nothing_to_draw(spec)
         first = self.about[names[0]]
         title = spec.get("title") or (first["title"] if len(names) == 1 else "")
