@@ -15,6 +15,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import jax
 
 PACKAGE = Path(__file__).resolve().parents[1]
@@ -126,6 +127,7 @@ def run_file(path: Path, code: bytes) -> types.ModuleType:
     module = types.ModuleType(f"hmjax_user_model_{hashlib.sha256(code).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up
+    cloudpickle.register_pickle_by_value(module)  # worker processes cannot import it
     finder, earlier = _Finder(), _neighbours(path.parent)
     for name in earlier:
         del sys.modules[name]

@@ -1,6 +1,7 @@
 """Models that JAX cannot trace, run as plain Python, on every core if they are slow."""
 
 import contextlib
+import copy
 import functools
 import pickle
 import random
@@ -8,7 +9,6 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
@@ -57,16 +57,27 @@ def seeded(seed: int) -> Iterator[Generators]:
 
 def solve(model: Model, parameters: Parameters, entries: np.ndarray, seed: int) -> Solution:
     """The model gets NumPy's numbers, which SciPy and numba take."""
-    given = jax.tree.map(lambda leaf: leaf[()], unpack(entries, parameters))
+    return _solve_at(model, parameters, _fields(entries, parameters), seed)
+
+
+def _fields(entries: np.ndarray, parameters: Parameters) -> dict[str, Any]:
+    return vars(jax.tree.map(lambda leaf: leaf[()], unpack(entries, parameters)))
+
+
+def _solve_at(model: Model, parameters: Parameters, fields: dict[str, Any], seed: int) -> Solution:
+    """Without JAX's trees, which do not know the fields of a class that was sent to a worker."""
+    model, parameters = copy.copy(model), copy.copy(parameters)
+    vars(model)["seed"] = np.uint32(seed)
+    vars(parameters).update(fields)
     with seeded(int(seed)), np.errstate(all="ignore"):
-        return eqx.tree_at(lambda each: each.seed, model, np.uint32(seed)).solve(given)
+        return model.solve(parameters)
 
 
 def _outputs(
-    model: Model, parameters: Parameters, size: int, entries: np.ndarray, seed: int
+    model: Model, parameters: Parameters, size: int, fields: dict[str, Any], seed: int
 ) -> tuple[np.ndarray, int, np.ndarray]:
     try:
-        solution = solve(model, parameters, entries, seed)
+        solution = _solve_at(model, parameters, fields, seed)
     except NO_SOLUTION:
         return np.full(size, np.nan), MODEL_RAISED, np.zeros(0)
     return pack(without_details(solution), np), int(solution.status), np.zeros(0)
@@ -76,7 +87,7 @@ _unpickled = functools.lru_cache(maxsize=1)(pickle.loads)
 
 
 def _in_worker(model: bytes, call: tuple[Any, ...]) -> Any:
-    return _outputs(*_unpickled(model), *call[:2])
+    return _outputs(*_unpickled(model), *call)
 
 
 class Untraced:
@@ -88,6 +99,7 @@ class Untraced:
         self._portable = True
 
     def __call__(self, calls: list[tuple[Any, ...]]) -> list[Any]:
+        calls = [(_fields(entries, self._shared[1]), seed) for entries, seed, *_ in calls]
         # The first solve may include numba's compiling.
         slow = len(self._seconds) > 2 and min(self._seconds) > SLOW_SECONDS
         if slow and self._portable and min(len(calls), len(batch.devices())) > 1:
@@ -99,7 +111,7 @@ class Untraced:
 
     def _here(self, call: tuple[Any, ...]) -> Any:
         began = time.perf_counter()
-        found = _outputs(*self._shared, *call[:2])
+        found = _outputs(*self._shared, *call)
         self._seconds = [*self._seconds[-2:], time.perf_counter() - began]
         return found
 
@@ -107,7 +119,10 @@ class Untraced:
         from joblib import Parallel, delayed  # slow to import, and few models need it
 
         pool = Parallel(len(batch.devices()), backend="loky")
-        return list(pool(delayed(_in_worker)(self._pickled, call) for call in calls))
+        found = pool(delayed(_in_worker)(self._pickled, call) for call in calls)
+        # An error there may be the worker's fault, and not the model's.
+        pairs = zip(calls, found, strict=True)
+        return [self._here(call) if each[1] == MODEL_RAISED else each for call, each in pairs]
 
     @functools.cached_property
     def _pickled(self) -> bytes:
