@@ -1,12 +1,29 @@
-"""Writing a file so that it is either whole or unchanged."""
+"""Whose a file is, and writing one so that it is either whole or unchanged."""
 
 import contextlib
+import functools
 import os
+import site
+import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from hmjax.errors import InputError
+
+PACKAGE = Path(__file__).resolve().parent
+SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib")
+
+
+@functools.cache
+def _libraries() -> tuple[str, ...]:
+    installed = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    roots = [*installed, *site.getsitepackages(), site.getusersitepackages(), str(PACKAGE), *SYSTEM]
+    return tuple(f"{Path(root).resolve()}{os.sep}" for root in roots)
+
+
+def is_users(path: str | Path) -> bool:
+    return not str(Path(path).resolve()).startswith(_libraries())
 
 
 @contextlib.contextmanager

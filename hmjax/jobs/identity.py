@@ -4,8 +4,8 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
+from hmjax.files import PACKAGE
 from hmjax.jobs.job import Job
-from hmjax.jobs.user_code import PACKAGE
 from hmjax.model.labels import base_name
 from hmjax.runs.checkpoint import Identity
 from hmjax.runs.record import json_safe

@@ -1,8 +1,6 @@
 """A first run of a job's model: can it be traced, what does it give, and how does it draw?"""
 
 import dataclasses
-import weakref
-from collections.abc import Sequence
 
 import jax
 import numpy as np
@@ -13,7 +11,7 @@ from hmjax.jobs.model_errors import describe
 from hmjax.jobs.spec import Spec
 from hmjax.model import Model, Parameters, Solution
 from hmjax.model.parameters import declarations
-from hmjax.smm import objective, programs, untraced
+from hmjax.smm import programs, untraced
 from hmjax.smm.setup import other_seed
 from hmjax.smm.structure import (
     Structure,
@@ -29,18 +27,16 @@ UNSEEDED = (
     "draws from NumPy's or Python's generators, whose numbers a trace would freeze. "
     "Draw from its `key` with jax.random."
 )
-# What a class's first trace drew from, since JAX does not trace it again.
-_drew_unseeded: weakref.WeakKeyDictionary[type, bool] = weakref.WeakKeyDictionary()
 
 
 def built_in_structure(model: Model, parameters: Parameters) -> Structure:
     options = [getattr(model, name) for name in declarations(model)]
     identity = programs.environment()
-    identity = identity and programs.digest(identity, type(model).__name__, options)
+    identity = identity and programs.digest(identity, type(model), options)
 
     def traced() -> Structure:
         found = trace_structure(model, parameters)
-        return dataclasses.replace(found, identity=identity, whole_identity=identity)
+        return dataclasses.replace(found, identity=identity)
 
     return programs.remembered(identity, "structure", traced)
 
@@ -67,12 +63,11 @@ def structure_of(spec: Spec, model: Model, parameters: Parameters) -> Structure:
             jax.eval_shape(lambda model, parameters: model.solve(parameters), model, parameters)
             # A model that seeds those generators itself leaves them as it did before.
             states = zip(before, after, generators.states, strict=True)
-            _drew_unseeded[type(model)] = any(old != new != again for old, new, again in states)
-    if _drew_unseeded.get(type(model)):
-        if exact:
-            raise InputError(f"The model {spec.model} {UNSEEDED}")
-        return _plain_structure(spec, model, parameters, UNSEEDED)
-    return dataclasses.replace(structure, draws=structure.draws or type(model) in _drew_unseeded)
+        if any(old != new != again for old, new, again in states):
+            if exact:
+                raise InputError(f"The model {spec.model} {UNSEEDED}")
+            return _plain_structure(spec, model, parameters, UNSEEDED)
+    return dataclasses.replace(structure, draws=structure.draws or after != before)
 
 
 def _same_series(first: Solution, second: Solution) -> bool:
@@ -107,20 +102,4 @@ def _plain_structure(
         decomposed=decomposed,
         draws=not _same_series(solution, others[1]),
         untraceable_because=untraceable_because,
-    )
-
-
-def with_cache_key(
-    structure: Structure, model: Model, parameters: Parameters, hashes: Sequence[str]
-) -> Structure:
-    """With an identity for a user's model: its trace, and its files for what a trace leaves out."""
-    environment = programs.environment()
-    if structure.identity or structure.untraceable_because or not environment:
-        return structure
-    text = objective.solve.lower(model, parameters).as_text()
-    if "callback" in text:
-        return structure
-    parts = (structure.details, structure.guess_size)
-    return dataclasses.replace(
-        structure, identity=programs.digest(environment, text, hashes, parts)
     )

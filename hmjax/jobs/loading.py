@@ -12,7 +12,7 @@ from hmjax.jobs.arrays import as_array
 from hmjax.jobs.earlier_run import EarlierRun, read_earlier_run, settings_of
 from hmjax.jobs.free import read_free
 from hmjax.jobs.inputs import Inputs, source_record
-from hmjax.jobs.inspection import structure_of, with_cache_key
+from hmjax.jobs.inspection import structure_of
 from hmjax.jobs.job import Job
 from hmjax.jobs.limits import read_limits
 from hmjax.jobs.model_errors import blamed_on_model
@@ -79,8 +79,6 @@ def load(
         with files_read(read):
             structure = structure_of(spec, model, parameters)
         inputs.sources += _helper_records(read, folder, inputs)
-        hashes = [each["sha256"] for each in inputs.sources if each["use"].startswith("model")]
-        structure = with_cache_key(structure, model, parameters, hashes)
         structure = dataclasses.replace(structure, draws=structure.draws or drew)
         _check_layout(model, structure.layout)
         targets = read_targets(spec, model, structure.layout, inputs)

@@ -9,7 +9,7 @@ import jax
 
 from hmjax import models
 from hmjax.errors import HmjaxError, InputError
-from hmjax.jobs.user_code import is_users
+from hmjax.files import is_users
 
 PURITY_HINT = (
     " Inside a model use jax.numpy, not NumPy or math; jnp.where, not `if`, on parameters; "

@@ -15,6 +15,7 @@ from hmjax.errors import InputError, unknown
 from hmjax.jobs.function_models import function_model
 from hmjax.jobs.inputs import source_record
 from hmjax.jobs.model_errors import blamed_on_model
+from hmjax.jobs.retracing import as_it_is_now
 from hmjax.jobs.user_code import run_file
 from hmjax.model import Model, Parameters
 from hmjax.model.parameters import declarations
@@ -67,7 +68,7 @@ def as_class(model: Any, parameters: Mapping[str, Any]) -> type[Model]:
                 raise InputError(
                     f"Declare {owner.__name__}.{field.name} with hmjax.{declare}(...)."
                 )
-    return model
+    return as_it_is_now(model)
 
 
 def with_options(kind: type[Model], given: Mapping[str, Any], seed: int) -> Model:

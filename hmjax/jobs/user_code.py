@@ -6,32 +6,19 @@ import hashlib
 import importlib.machinery
 import inspect
 import os
-import site
 import sys
-import sysconfig
 import types
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import jax
 
-PACKAGE = Path(__file__).resolve().parents[1]
-SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib")
+from hmjax import startup
+from hmjax.files import PACKAGE, is_users
+
 _opened: ContextVar[dict[Path, None] | None] = ContextVar("opened", default=None)
-
-
-@functools.cache
-def _libraries() -> tuple[str, ...]:
-    installed = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    roots = [*installed, *site.getsitepackages(), site.getusersitepackages(), str(PACKAGE), *SYSTEM]
-    return tuple(f"{Path(root).resolve()}{os.sep}" for root in roots)
-
-
-def is_users(path: str | Path) -> bool:
-    return not str(Path(path).resolve()).startswith(_libraries())
 
 
 def relative(path: str | Path, folder: Path) -> str:
@@ -127,7 +114,7 @@ def run_file(path: Path, code: bytes) -> types.ModuleType:
     module = types.ModuleType(f"hmjax_user_model_{hashlib.sha256(code).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    cloudpickle.register_pickle_by_value(module)  # worker processes cannot import it
+    startup.code_matches_disk = False  # the file may patch anything
     finder, earlier = _Finder(), _neighbours(path.parent)
     for name in earlier:
         del sys.modules[name]

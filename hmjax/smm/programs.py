@@ -1,8 +1,8 @@
 """Compiled programs kept on disk, so that a second command neither traces nor compiles.
 
 JAX's own cache is found by a program's trace, which is most of a warm command's time. These files
-are found by an `identity` that stands for the traced code. Only a process in which nothing can have
-been patched has one; any other traces, and uses JAX's cache.
+are found by an `identity` that stands for the traced code. Only a built-in model has one, and only
+in a process that has run none of the user's code. Any other is traced, and uses JAX's cache.
 """
 
 import contextlib
@@ -11,6 +11,7 @@ import hashlib
 import os
 import pickle
 import platform
+import sys
 import time
 import zlib
 from collections.abc import Callable, Sequence
@@ -22,10 +23,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax.experimental import serialize_executable
 
 from hmjax import startup
-from hmjax.files import atomic
+from hmjax.files import PACKAGE, atomic
 from hmjax.smm import batch
 
 Value = TypeVar("Value")
@@ -35,24 +37,31 @@ CHECKSUM_BYTES = 4
 UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
 
 
-@functools.cache
 def environment() -> str | None:
-    """A hash of all that a program depends on besides its model; None if that is not known."""
+    """A hash of all that a built-in program depends on besides its options; None if not known."""
     settings = jax.config.values
     folder = settings["jax_compilation_cache_dir"]
     cached = folder and "://" not in folder and settings["jax_enable_compilation_cache"]
     if not (startup.code_matches_disk and cached) or batch.devices()[0].platform != "cpu":
         return None
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    if not sources or max(path.stat().st_mtime for path in sources) >= startup.STARTED:
+    installed = _installation()
+    return installed and digest(installed, sorted(settings.items()))
+
+
+@functools.cache
+def _installation() -> str | None:
+    """The package's files, data included, with the libraries and the machine that compile them."""
+    files = sorted(each for each in PACKAGE.rglob("*.*") if each.suffix != ".pyc")
+    files = [each for each in files if each.is_file()]
+    if not files or max(path.stat().st_mtime for path in files) >= startup.STARTED:
         return None
     processor = platform.platform() + platform.processor()
     with contextlib.suppress(OSError):  # machine code is for one kind of CPU, and homes are shared
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         processor += next((line for line in lines if line.startswith(("flags", "Features"))), "")
-    versions = (jax.__version__, jax.lib.__version__, eqx.__version__, np.__version__)
+    versions = [sys.version, *(each.__version__ for each in (jax, jax.lib, eqx, np, scipy))]
     variables = sorted(each for each in os.environ.items() if each[0].startswith(("JAX_", "XLA_")))
-    return digest(*(path.read_bytes() for path in sources), processor, versions, variables)
+    return digest(*(path.read_bytes() for path in files), processor, versions, variables)
 
 
 def digest(*parts: object) -> str:

@@ -53,7 +53,7 @@ class Changes:
             changed = np.asarray(self._changed(jnp.asarray(entries)))
             return changed, np.zeros((len(changed), *directions.shape))
         if self._program is None:
-            identity = self._structure.whole_identity
+            identity = self._structure.identity
             (self._program,) = programs.compiled(
                 identity,
                 ("changes", self._name, directions.shape),
@@ -78,7 +78,7 @@ def _comparison(model: Model, parameters: Parameters, solver: Solver) -> Callabl
 
     if structure.untraceable_because:
         return comparison
-    identity, blank = structure.whole_identity, np.zeros(structure.ends[-1])
+    identity, blank = structure.identity, np.zeros(structure.ends[-1])
     name = ("comparison", solver.mode != "values", solver.tracked.tobytes())
     return programs.compiled(
         identity,

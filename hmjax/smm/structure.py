@@ -65,8 +65,7 @@ class Structure:
     guess_size: int = 0
     draws: bool = False  # whether the model draws random numbers, as far as a trace shows
     untraceable_because: str | None = None  # why the model is run as plain Python, not traced
-    identity: str | None = None  # stands for the code of the solve, in `programs`
-    whole_identity: str | None = None  # and for that of the scenarios and outcomes too
+    identity: str | None = None  # of a built-in model's code and options, in `programs`
 
     @cached_property
     def ends(self) -> np.ndarray:

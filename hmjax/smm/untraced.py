@@ -13,10 +13,12 @@ import jax
 import numpy as np
 
 from hmjax.model import Model, Parameters, Solution
-from hmjax.smm import batch
 from hmjax.smm.objective import MODEL_RAISED
 from hmjax.smm.structure import pack, unpack, without_details
+from hmjax.smm.workers import Workers
 
+Outputs = tuple[np.ndarray, int, np.ndarray]  # a solution's vector, its status and no guess
+SAME = 1e-12
 SLOW_SECONDS = 0.05  # a quicker solve does not repay starting processes
 NO_SOLUTION = (ArithmeticError, ValueError, RuntimeError)  # as SciPy's solvers raise
 
@@ -75,7 +77,7 @@ def _solve_at(model: Model, parameters: Parameters, fields: dict[str, Any], seed
 
 def _outputs(
     model: Model, parameters: Parameters, size: int, fields: dict[str, Any], seed: int
-) -> tuple[np.ndarray, int, np.ndarray]:
+) -> Outputs:
     try:
         solution = _solve_at(model, parameters, fields, seed)
     except NO_SOLUTION:
@@ -83,49 +85,46 @@ def _outputs(
     return pack(without_details(solution), np), int(solution.status), np.zeros(0)
 
 
-_unpickled = functools.lru_cache(maxsize=1)(pickle.loads)
-
-
-def _in_worker(model: bytes, call: tuple[Any, ...]) -> Any:
-    return _outputs(*_unpickled(model), *call)
+def _same(ours: Outputs, theirs: Outputs) -> bool:
+    return ours[1] == theirs[1] and np.allclose(ours[0], theirs[0], SAME, 0, equal_nan=True)
 
 
 class Untraced:
     """Solves lists of calls, each with entries and a seed, as a compiled program would."""
 
     def __init__(self, model: Model, parameters: Parameters, size: int) -> None:
-        self._shared = (model, parameters, size)
+        self._parameters = parameters
+        self._solve = functools.partial(_outputs, model, parameters, size)
         self._seconds: list[float] = []
-        self._portable = True
+        self._workers: Workers | None = None
+        self._processes = jax.local_device_count("cpu")  # one a core, whatever JAX computes on
 
-    def __call__(self, calls: list[tuple[Any, ...]]) -> list[Any]:
-        calls = [(_fields(entries, self._shared[1]), seed) for entries, seed, *_ in calls]
+    def __call__(self, calls: list[tuple[Any, ...]]) -> list[Outputs]:
+        calls = [(_fields(entries, self._parameters), seed) for entries, seed, *_ in calls]
         # The first solve may include numba's compiling.
         slow = len(self._seconds) > 2 and min(self._seconds) > SLOW_SECONDS
-        if slow and self._portable and min(len(calls), len(batch.devices())) > 1:
-            try:
-                return self._in_processes(calls)
-            except Exception:  # what cannot be sent runs here, where its own faults show too
-                self._portable = False
+        if slow and min(len(calls), self._processes) > 1:
+            with contextlib.suppress(Exception):  # whatever failed there shows here, if it is real
+                if found := self._in_workers(calls):
+                    return found
+            self._workers, self._processes = None, 1
         return [self._here(call) for call in calls]
 
-    def _here(self, call: tuple[Any, ...]) -> Any:
+    def _here(self, call: tuple[Any, ...]) -> Outputs:
         began = time.perf_counter()
-        found = _outputs(*self._shared, *call)
+        found = self._solve(*call)
         self._seconds = [*self._seconds[-2:], time.perf_counter() - began]
         return found
 
-    def _in_processes(self, calls: list[tuple[Any, ...]]) -> list[Any]:
-        from joblib import Parallel, delayed  # slow to import, and few models need it
-
-        pool = Parallel(len(batch.devices()), backend="loky")
-        found = pool(delayed(_in_worker)(self._pickled, call) for call in calls)
+    def _in_workers(self, calls: list[tuple[Any, ...]]) -> list[Outputs] | None:
+        """None if they solve another model than this process does."""
+        if self._workers is None:
+            ours = self._here(calls[0])
+            if ours[1]:  # a failure is no proof that they agree
+                return [ours, *map(self._here, calls[1:])]
+            self._workers = Workers(self._solve, self._processes)
+            if not all(_same(ours, theirs) for theirs in self._workers.ask_each(calls[0])):
+                return None
         # An error there may be the worker's fault, and not the model's.
-        pairs = zip(calls, found, strict=True)
+        pairs = zip(calls, self._workers.map(calls), strict=True)
         return [self._here(call) if each[1] == MODEL_RAISED else each for call, each in pairs]
-
-    @functools.cached_property
-    def _pickled(self) -> bytes:
-        import cloudpickle
-
-        return bytes(cloudpickle.dumps(self._shared))

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import hmjax
-from hmjax.runs.cores import usable_cores
 
 MODEL = """
 from pathlib import Path
@@ -81,15 +80,9 @@ def stored(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_users_stored_program_is_reused_only_for_the_same_code(tmp_path):
-    for shift, programs in ((1, 1), (1, 1), (5, 2)):
-        assert estimate_in(command(tmp_path, write(tmp_path, 2, shift))) == pytest.approx(
-            (9 - shift) / 2
-        )
-        assert len(stored(tmp_path)) == programs
-    for path in stored(tmp_path):
-        path.write_bytes(path.read_bytes()[:-100])
-    assert estimate_in(command(tmp_path, tmp_path / "job.toml")) == pytest.approx(2)
+def test_a_users_model_has_no_stored_program(tmp_path):
+    assert estimate_in(command(tmp_path, write(tmp_path, 2, 1))) == pytest.approx(4)
+    assert stored(tmp_path) == []
 
 
 @pytest.mark.slow
@@ -103,6 +96,9 @@ def test_a_patched_process_neither_reads_nor_writes_stored_programs(tmp_path):
     assert stored(tmp_path) == []
     assert tax() == pytest.approx(0.0584344, abs=1e-7)
     assert stored(tmp_path)
+    for path in stored(tmp_path):
+        path.write_bytes(path.read_bytes()[:-100])
+    assert tax() == tax() == pytest.approx(0.0584344, abs=1e-7)
     assert tax(patch) == patched == pytest.approx(0.0586636, abs=1e-7)
 
 
@@ -148,16 +144,3 @@ def test_any_name_serves_a_parameter(name, tmp_path):
     )
     assert hmjax.estimate(job).record["parameters"][name]["estimate"] == pytest.approx(0.25)
     assert job.moments(job.parameters.replace(**{name: 0.1}))[0] == pytest.approx(10)
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(usable_cores() < 2, reason="needs two cores")
-def test_slow_models_in_plain_python_run_in_several_processes(tmp_path):
-    (tmp_path / "m.py").write_text(
-        "import math, os, pathlib, time\nHERE = pathlib.Path(__file__).parent\n"
-        "def model(p):\n    time.sleep(0.06)\n    (HERE / f'{os.getpid()}.pid').touch()\n"
-        "    return {'m': math.exp(p['a'])}"
-    )
-    (tmp_path / "job.toml").write_text(JOB)
-    assert estimate_in(hmjax.estimate(tmp_path / "job.toml").record) == pytest.approx(np.log(9))
-    assert len(list(tmp_path.glob("*.pid"))) > 1
