@@ -13,8 +13,8 @@ from hmjax.runs import devices
 from hmjax.runs.record import json_safe
 
 SUITES = (
-    "commands", "search", "grids", "rough", "unknowns", "health_prices", "health_rbc",
-    "longevity_gap", "fiscal_projection", "households", "micro_data",
+    "commands", "search", "pools", "grids", "rough", "unknowns", "limits", "health_prices",
+    "health_rbc", "longevity_gap", "fiscal_projection", "households", "micro_data",
 )  # fmt: skip
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import hmjax
 from benchmarks.race import Trace, our_search
 from benchmarks.timing import Measurement
-from hmjax.smm import grid
 from hmjax.smm.monitor import Monitor, State
-from hmjax.smm.multistart import sobol
+from hmjax.smm.search import grid
+from hmjax.smm.search.multistart import sobol
 
 # Points for each parameter of the full grid and of the refining one, and the latter's rounds.
 # The Sobol search has as many points as the full grid. They are sizes that end in minutes.

@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 
 import hmjax
 from hmjax.commands.estimator import Estimator
-from hmjax.smm.minimize import minimize
+from hmjax.smm.derivatives.evaluator import Evaluation, Probe
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.tasks import Evaluation, Probe
+from hmjax.smm.search.pool import minimize
+from hmjax.smm.search.searcher import Searcher
 
 CLOSEST_SHOWN = 1e-5
 
@@ -54,6 +55,7 @@ def our_search(job: hmjax.Job) -> Callable[[], Trace]:
     """Compiles, and gives a function that runs the search with all its safeguards."""
     estimator = Estimator.of(job, job.problem(job.free), Monitor())
     start = estimator.start(job.free.start)
+    loss_at = estimator.searcher.fit(start).loss_at
 
     def search() -> Trace:
         trace = Trace()
@@ -61,17 +63,18 @@ def our_search(job: hmjax.Job) -> Callable[[], Trace]:
         class Recording:
             solver, problem = estimator.evaluate.solver, estimator.problem
 
-            def __call__(self, probes: list[Probe]) -> list[Evaluation]:
-                found = estimator.evaluate(probes)
+            def __call__(self, probes: list[Probe], **how: bool) -> list[Evaluation]:
+                found = estimator.evaluate(probes, **how)
                 for probe, each in zip(probes, found, strict=True):
-                    if probe.seed == start.seed:
-                        trace.add(start.loss_of(estimator.setup, each))
+                    if probe.seed == start.plan.seed:
+                        trace.add(loss_at(each))
                 return found
 
         evaluate: Any = Recording()
-        minimize(evaluate, estimator.setup, start.copy(), Monitor(), "", estimator.step)
+        minimize(Searcher(evaluate, estimator.setup), start, Monitor(), "")
         return trace
 
+    search()
     return search
 
 

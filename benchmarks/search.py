@@ -82,15 +82,4 @@ def run(quick: bool, figure: Path | None = None) -> list[Measurement]:
     ]
     if figure:
         draw(ours, peers, searches(job, quick), optimum, figure)
-    return measured + _multistart(17 if quick else 65)
-
-
-def _multistart(starts: int) -> list[Measurement]:
-    result = hmjax.estimate(hmjax.load("health-prices", estimate={"starts": starts}))
-    drawn = result.tables["starts"].iloc[1:]  # the first is the job's own start
-    feasible = drawn[drawn["status"] != "no_solution_at_start"]
-    share = 100 * (feasible["optimum"] == 1).mean()
-    return [
-        Measurement(f"Of {len(drawn)} Sobol starts, with an equilibrium", len(feasible)),
-        Measurement("Of those, at the best optimum", share, "%", at_least=90),
-    ]
+    return measured

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     )
     from hmjax.report.result import Result, load_run
     from hmjax.runs.devices import use_devices
+    from hmjax.smm.search.transformation import levenberg_marquardt
 
 _NAMES_BY_MODULE = {
     "api": "check counterfactuals estimate grid monte_carlo optimize sensitivity solve",
@@ -50,6 +51,7 @@ _NAMES_BY_MODULE = {
     "jobs.template": "init",
     "model": "Axis Chart Check Model Panel Parameters Scenario Series Solution option parameter",
     "report.result": "Result load_run",
+    "smm.search.transformation": "levenberg_marquardt",
 }
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
 __all__ = list(_HOMES)

@@ -15,12 +15,10 @@ from hmjax.jobs.spec import Free
 from hmjax.model import Solution
 from hmjax.model.labels import entry_labels
 from hmjax.model.parameters import declarations
-from hmjax.smm.evaluator import Evaluator, solver_for, undefined_derivative
+from hmjax.smm.derivatives.evaluator import Evaluator, Probe, solver_for, undefined_derivative
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.problem import NO_LIMITS, Box, Moments, Problem
-from hmjax.smm.search_state import Search
-from hmjax.smm.slopes import inspect
-from hmjax.smm.tasks import Probe
+from hmjax.smm.objective.problem import NO_LIMITS, Box, Moments, Problem
+from hmjax.smm.search.fit import Fit
 
 STEPS = (1e-4, 1e-5, 1e-6)  # several, since one may straddle a kink or drown in rounding
 SAME = 1e-7
@@ -54,8 +52,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
         )
     estimator = Estimator.of(job, problem, monitor, solver, own_targets=bool(job.moment_names))
     entries = job.parameters.entries()
-    start = estimator.start(np.array([entries[name] for name in problem.free]))
-    search = estimator.run(inspect(start, estimator.setup))
+    search = estimator.inspected(np.array([entries[name] for name in problem.free]))
     if search.here.status:
         raise SolveError(f"Check failed. {estimator.evaluate.explain(search.here, labels)}")
 
@@ -95,7 +92,7 @@ def _problem(job: Job, solution: Solution) -> tuple[Problem, list[str]]:
 class _Checks:
     """Each raises at its first fault, or adds a row."""
 
-    def __init__(self, estimator: Estimator, search: Search, labels: list[str]) -> None:
+    def __init__(self, estimator: Estimator, search: Fit, labels: list[str]) -> None:
         self.rows: list[tuple[str, float, float]] = []
         self._estimator, self._search, self._labels = estimator, search, labels
         self._names, level = estimator.problem.free, search.here.values

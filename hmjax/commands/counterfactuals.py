@@ -11,14 +11,14 @@ from hmjax.commands.scenario_job import (
     ScenarioJob,
     solved_scenarios,
     trusted_slopes,
-    uncertainty_frame,
 )
 from hmjax.commands.solve import failure_of, require_solved
 from hmjax.errors import InputError, listing
 from hmjax.jobs.job import Job
 from hmjax.model import Solution
-from hmjax.smm import shapley
-from hmjax.smm.inference import delta_method, interval
+from hmjax.smm.inference import shapley
+from hmjax.smm.inference.bands import uncertainty_frame
+from hmjax.smm.inference.linearization import delta_method, interval
 from hmjax.smm.monitor import Monitor
 
 MAX_FACTORS = 10
@@ -52,7 +52,9 @@ def run(job: Job, monitor: Monitor) -> Findings:
     require_solved(solutions[0])
     gradients = centre.jacobian
     if job.uncertainty:
-        frame = uncertainty_frame(job.uncertainty, centre.point)
+        frame = uncertainty_frame(
+            job.uncertainty.covariance, job.uncertainty.flat_directions, centre.point
+        )
         gradients = trusted_slopes(findings, work, centre, frame, monitor).jacobian
     values = centre.values.reshape(len(solutions), -1)
     gradients = gradients.reshape(*values.shape, len(uncertain))

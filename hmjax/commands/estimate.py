@@ -7,15 +7,18 @@ from hmjax.commands.bootstrap import add_bootstrap
 from hmjax.commands.estimator import Estimator
 from hmjax.commands.findings import Findings
 from hmjax.commands.inference import add_fit, add_inference
-from hmjax.commands.limits import limits_table
+from hmjax.commands.limits import add_limits
 from hmjax.commands.notices import derivative_notices
 from hmjax.commands.stages import record_profiles, search_stage
 from hmjax.errors import listing
 from hmjax.jobs.job import Job
-from hmjax.smm.convergence import NO_GAIN, STALLED_GAIN, tolerance
+from hmjax.smm.inference.errors import Estimate
+from hmjax.smm.inference.surroundings import measure_at_estimate
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.search_state import Search
-from hmjax.smm.surroundings import measure_at_estimate
+from hmjax.smm.search.fit import Fit
+from hmjax.smm.search.review import STALLED_GAIN
+from hmjax.smm.search.searcher import Searcher
+from hmjax.smm.search.setup import Setup
 
 
 def run(job: Job, monitor: Monitor) -> Findings:
@@ -28,49 +31,40 @@ def run(job: Job, monitor: Monitor) -> Findings:
         free.require_bounds("Multistart")
 
     estimator = Estimator.of(job, job.problem(free), monitor)
-    stage, start = "estimate", estimator.start(free.start)
+    stage, start, evaluations = "estimate", free.start, 0
     if (first := job.weighting.first_whitener) is not None:
-        plain = estimator.weighted(job, first)
-        start = plain.start(free.start)
-        start.provisional = not short_series.needs_model_covariance(job)
-        start.provisional &= job.spec.estimate.starts == 1
-        search = search_stage(findings, plain, start, monitor, "first step")
-        estimator = short_series.with_model_covariance(estimator, search, monitor)
-        stage, start = "second step", estimator.start(plain.values(search))
-        start.evaluations = search.evaluations
-        if search.rough:
-            start.rough, start.by_differences, start.unit_steps = (
-                True,
-                search.by_differences,
-                search.unit_steps,
-            )
-            start.slopes, start.curvature = search.slopes, np.zeros_like(search.curvature)
-    search = search_stage(findings, estimator, start, monitor, stage)
-    estimator = short_series.with_model_covariance(estimator, search, monitor)
-    findings.job = job = estimator.job
+        provisional = job.spec.estimate.starts == 1 and not short_series.needs_model_covariance(job)
+        plain = estimator.weighted(job, first).with_setup(provisional=provisional)
+        fit = search_stage(findings, plain, start, monitor, "first step")
+        estimator = short_series.with_model_covariance(estimator, fit, monitor)
+        stage, start, evaluations = "second step", plain.values(fit), fit.search.evaluations
+    fit = search_stage(findings, estimator, start, monitor, stage)
+    estimator = short_series.with_model_covariance(estimator, fit, monitor)
+    findings.job, fit = estimator.job, estimator.searcher.fit(fit.search)
+    job, weighting = estimator.job, estimator.job.weighting
 
-    _add_search(findings, estimator, search)
+    _add_search(findings, estimator, fit, evaluations + fit.search.evaluations)
     with monitor.doing("Measuring slopes and noise round the estimate"):
-        seeds = short_series.seeds_for_samples(job)
-        around = estimator.run(
-            measure_at_estimate(search, estimator.setup, job.weighting.covariance, seeds)
-        )
-    add_inference(findings, estimator, free, search, around)
-    add_fit(findings, estimator.problem, search.here.values[: len(job.moment_names)])
-    _add_limits(findings, estimator, search)
+        around = measure_at_estimate(fit, weighting.covariance, short_series.seeds_for_samples(job))
+    estimate = Estimate.of(estimator.problem, fit, around, weighting.residual_covariance)
+    add_inference(findings, free, estimate)
+    add_fit(findings, estimator.problem, estimate.moments)
+    with monitor.doing("Checking the shadow prices"):
+        _add_limits(findings, estimator, fit)
     record_profiles(findings, free)
-    findings.add_solution(estimator.evaluate.solution(search.here))
+    findings.add_solution(estimator.evaluate.solution(fit.here))
     if job.spec.estimate.bootstrap:
-        add_bootstrap(findings, estimator, search, around, monitor)
+        add_bootstrap(findings, estimator, estimate, monitor)
     return findings
 
 
-def _add_limits(findings: Findings, estimator: Estimator, search: Search) -> None:
-    table = limits_table(estimator, search)
-    if not len(table):
+def _add_limits(findings: Findings, estimator: Estimator, fit: Fit) -> None:
+    def least_loss(setup: Setup) -> float:
+        return Searcher(estimator.evaluate, setup).least_loss(fit.search.nearby())
+
+    if not add_limits(findings, estimator.problem.limits, fit, least_loss, "least loss"):
         return
-    note = "A shadow price is the derivative of the least loss in the limit."
-    findings.add("limits", table, "Limits", note)
+    table = findings.tables["limits"]
     findings.record["diagnostics"]["binding_limits"] = list(table["limit"][table["binds"]])
     if pressed := list(table["limit"][table["binds"] & (table["at_least"] != table["at_most"])]):
         findings.warnings.append(
@@ -79,45 +73,38 @@ def _add_limits(findings: Findings, estimator: Estimator, search: Search) -> Non
         )
 
 
-def _add_search(findings: Findings, estimator: Estimator, search: Search) -> None:
+def _add_search(findings: Findings, estimator: Estimator, fit: Fit, evaluations: int) -> None:
     job, solver, history = findings.job, estimator.evaluate.solver, findings.tables["history"]
     names = np.array(estimator.labels)
-    failing = search.by_differences if search.distrusted is None else search.distrusted
-    rough = bool(search.rough and (estimator.setup.simulated or not search.kinked))
-    findings.warnings += derivative_notices(
-        job, solver, list(dict.fromkeys(names[failing].tolist())), rough=rough
-    )
-    limit = tolerance(search, estimator.setup)
-    gain = search.optimality**2 * search.loss / search.unit**2
-    if not rough and (search.kinked or (search.optimality > limit and gain > NO_GAIN)):
+    failing = list(dict.fromkeys(names[fit.distrusted].tolist()))
+    findings.warnings += derivative_notices(job, solver, failing, rough=fit.noisy)
+    if fit.kinked and not fit.noisy:
         findings.warnings.append(
             "No step lowers the loss further, though its slopes are not zero. "
             "The loss has a kink here, or the model's solver is noisy."
         )
-    elif search.optimality**2 > STALLED_GAIN * len(search.point):
+    elif fit.optimality**2 > STALLED_GAIN * len(fit.point):
         findings.warnings.append(
-            f"No step lowers the loss further, though the slopes point {search.optimality:.2g} "
+            f"No step lowers the loss further, though the slopes point {fit.optimality:.2g} "
             "standard errors away. The moments jump here: simulate more people, or try --starts."
         )
     optimizer = job.spec.estimate.optimizer
-    if optimizer != "lm" and (search.by_differences.any() or estimator.setup.limited):
+    if optimizer != "lm" and (fit.by_differences.any() or estimator.setup.limited):
         findings.warnings.append(f"{optimizer} takes neither limits nor differences: lm was used.")
         optimizer = "lm"
     last = history[history["stage"] == history["stage"].iloc[-1]]
-    residuals, penalty_residuals = np.split(
-        search.residuals(estimator.setup), [len(job.moment_names)]
-    )
+    residuals, penalty_residuals = np.split(fit.residuals, [len(job.moment_names)])
     findings.record["loss"] = residuals @ residuals
     if len(penalty_residuals):
         findings.record["penalty"] = penalty_residuals @ penalty_residuals
     findings.record["search"] = {
         "optimizer": optimizer,
         "weighting": job.spec.estimate.weighting,
-        "derivatives": "differences" if search.by_differences.any() else "exact",
-        "by_differences": names[search.by_differences],
-        "rough": bool(search.rough),
+        "derivatives": "differences" if fit.by_differences.any() else "exact",
+        "by_differences": names[fit.by_differences],
+        "rough": fit.rough,
         "start_loss": last["loss"].iloc[0],
         "steps": len(history),
-        "evaluations": search.evaluations,
-        "tolerance": limit,
+        "evaluations": evaluations,
+        "tolerance": fit.tolerance,
     }

@@ -1,25 +1,28 @@
 """A job's problem, with the solver and the settings that every search of it shares."""
 
 import dataclasses
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hmjax.errors import InputError, SolveError
+from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
-from hmjax.smm import batch, tasks
-from hmjax.smm.evaluator import Evaluator, solver_for
-from hmjax.smm.inference import Linearization
-from hmjax.smm.minimize import Step
+from hmjax.smm import batch
+from hmjax.smm.derivatives.evaluator import Evaluation, Evaluator, solver_for
+from hmjax.smm.derivatives.solver import Solver
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.problem import Problem
-from hmjax.smm.search import step as search_step
-from hmjax.smm.search_state import Search
-from hmjax.smm.setup import Setup
-from hmjax.smm.solver import Solver
-from hmjax.smm.tasks import Evaluation, Task
+from hmjax.smm.objective.problem import Problem
+from hmjax.smm.objective.residuals import Criterion
+from hmjax.smm.search import pool
+from hmjax.smm.search.device import DeviceLane
+from hmjax.smm.search.fit import Fit
+from hmjax.smm.search.review import inspected_at
+from hmjax.smm.search.searcher import Searcher
+from hmjax.smm.search.setup import Setup
+from hmjax.smm.search.state import Search
 
-Result = TypeVar("Result")
 REVERSE_BEYOND = 16  # parameters: with more, one pass back is cheaper than a gradient forward
 REVERSE_RATIO = 5  # parameters for each value, beyond which passes back are cheaper
 ORDERS = (("forward", "reverse"), ("reverse", "forward"))
@@ -50,8 +53,7 @@ class Estimator(NamedTuple):
     evaluate: Evaluator
     setup: Setup
     moment_names: list[str]
-    kind: type[Search] = Search
-    step: Step = search_step
+    free: FreeParameters  # as the job gives them, with their starts
 
     @classmethod
     def of(
@@ -74,19 +76,17 @@ class Estimator(NamedTuple):
         if own_targets:
             variances = np.sum(whitener @ weighting.residual_covariance * whitener, axis=1)
         variances = variances[variances > 1e-12 * np.median(variances)]
-        setup = dataclasses.replace(
-            Setup.of(
-                problem, job.settings, solver.mode != "values", job.structure.draws, job.spec.seed
-            ),
+        setup = Setup(
+            job.settings,
+            Criterion.of(problem),
+            solver.mode != "values",
+            job.structure.draws,
+            job.spec.seed,
             unit=float(np.sqrt(np.median(variances))) if len(variances) else 1.0,
             tolerances=not weighting.sampling,
             noise_unknown=job.structure.draws and weighting.noise_factor == 1,
         )
-        return cls(job, Evaluator(problem, solver), setup, job.moment_names)
-
-    @property
-    def for_policy(self) -> bool:
-        return self.kind is not Search
+        return cls(job, Evaluator(problem, solver), setup, job.moment_names, job.free)
 
     @property
     def labels(self) -> list[str]:
@@ -103,15 +103,18 @@ class Estimator(NamedTuple):
             job, self.problem.with_whitener(whitener), Monitor(), self.evaluate.solver
         )
 
-    def with_settings(self, **changes: object) -> "Estimator":
-        settings = dataclasses.replace(self.setup.settings, **changes)  # type: ignore[arg-type]
-        return self._replace(setup=dataclasses.replace(self.setup, settings=settings))
+    def with_setup(self, **changes: Any) -> "Estimator":
+        return self._replace(setup=dataclasses.replace(self.setup, **changes))
 
-    def start(self, values: np.ndarray) -> Search:
+    @property
+    def searcher(self) -> Searcher:
+        return Searcher(self.evaluate, self.setup)
+
+    def place(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """These values and the bounds, in the search's coordinates."""
         box = self.problem.box
-        free = self.job.policy if self.for_policy else self.job.free
         # An end that the domain excludes cannot be met, so the search's bound lies just inside.
-        domain, starts = self.problem.domain, dict(zip(*free[:2], strict=True))
+        domain, starts = self.problem.domain, dict(zip(*self.free[:2], strict=True))
         origin = np.array(
             [starts.get(*pair) for pair in zip(self.problem.free, values, strict=True)]
         )
@@ -122,34 +125,36 @@ class Estimator(NamedTuple):
             inside = end + INSIDE * np.copysign(np.abs(origin - end) + np.abs(end), origin - end)
             ends.append(box.coordinates(np.where(shifted, inside, bound)))
         point = box.coordinates(values)
-        lower, upper = np.minimum(ends[0], point), np.maximum(ends[1], point)
-        return self.kind.starting(self.setup, point, lower, upper, self.problem.targets)
+        return point, np.minimum(ends[0], point), np.maximum(ends[1], point)
 
-    def values(self, search: Search) -> np.ndarray:
-        return self.problem.box.natural(search.point)
+    def start(self, values: np.ndarray) -> Search:
+        return Search.starting(self.setup, *self.place(values), self.problem.targets)
 
-    def run(self, task: Task[Result]) -> Result:
-        """In the first process alone, so that all get the same result."""
-        return batch.once(lambda: tasks.run(task, self.evaluate))
+    def inspected(self, values: np.ndarray) -> Fit:
+        """At these values, with their own moments as the targets, and the slopes tested."""
+        start = self.start(values)
+        return inspected_at(self.evaluate, self.setup, start, len(self.problem.targets))
+
+    def values(self, end: Any) -> np.ndarray:
+        return self.problem.box.natural(end.point)
+
+    def search_each(
+        self, start: Callable[[int], Search], count: int, monitor: Monitor, stage: str
+    ) -> pool.Ending:
+        """In the pool that multistart, the bootstrap, Monte Carlo studies and profiles share."""
+        searcher, slots = self.searcher, vectorised(self.job, count)
+        lanes: list[pool.Lane] = [pool.HostLane(searcher)]
+        # A model in plain Python may draw from global generators, so threads must not share it.
+        if not self.job.structure.untraceable_because:
+            on_devices = [DeviceLane(searcher, each, slots) for each in batch.devices() if slots]
+            lanes = [*on_devices] or lanes * batch.cores()
+        return pool.minimize_each(
+            searcher, lanes, lambda row: searcher.led(start(row)), count, monitor, stage
+        )
 
     def require_solved(self, evaluation: Evaluation, opening: str = "No solution.") -> None:
         if evaluation.status:
             raise SolveError(f"{opening} {self.evaluate.explain(evaluation, self.labels)}")
-
-    def linearization(
-        self, search: Search, jacobian: np.ndarray, covariance: np.ndarray
-    ) -> Linearization:
-        """From a Jacobian in the search's coordinates."""
-        box, values = self.problem.box, self.values(search)
-        stretch, known = box.stretch(values), np.nan_to_num(search.unit_steps, posinf=0)
-        sizes = np.maximum(search.sizes(self.setup), known)
-        sizes = np.where(sizes > 0, sizes, 1.0) * stretch
-        binding = dataclasses.replace(search, slopes=jacobian).binding_rows(self.setup) / stretch
-        problem, count = self.problem, len(self.problem.targets)
-        moments = (jacobian[:count] / stretch, problem.whitener, covariance[:count, :count])
-        return Linearization(
-            *moments, sizes, search.unit, search.at_bound, problem.penalty, binding
-        )
 
 
 def require_outcomes(job: Job) -> list[str]:

@@ -10,9 +10,11 @@ from hmjax.commands.inference import add_fit
 from hmjax.commands.notices import penalty_note
 from hmjax.errors import InputError, SolveError
 from hmjax.jobs.job import Job
-from hmjax.smm import batch, grid, objective
+from hmjax.smm import batch
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.multistart import sobol
+from hmjax.smm.objective import solving
+from hmjax.smm.search import grid
+from hmjax.smm.search.multistart import sobol
 
 MAX_POINTS = 2_000_000
 SPANS = {"years": 31_557_600, "days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
@@ -41,7 +43,7 @@ def run(job: Job, monitor: Monitor) -> Findings:
         grids = grid.refine(sweeper, settings.points, rounds, monitor)
     values, loss, status = map(np.concatenate, zip(*grids, strict=True))
 
-    names = objective.status_names(job.layout)
+    names = solving.status_names(job.layout)
     table = pd.DataFrame(values, columns=free.names, copy=False)
     table["loss"] = np.where(status == 0, loss, np.nan)
     table["status"] = pd.Series(status, dtype="category").map(names)

@@ -4,48 +4,25 @@ import numpy as np
 import pandas as pd
 
 from hmjax.commands import short_series
-from hmjax.commands.estimator import Estimator
 from hmjax.commands.findings import Findings
 from hmjax.commands.notices import noisy_slope_notices
 from hmjax.errors import listing
 from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
-from hmjax.smm import covariance
-from hmjax.smm.identification import redundant_moments
-from hmjax.smm.inference import JTest, Linearization, interval, j_test
-from hmjax.smm.problem import Problem
-from hmjax.smm.search_state import Search
-from hmjax.smm.surroundings import Noise, Surroundings
+from hmjax.smm.inference.errors import Estimate, disagree
+from hmjax.smm.inference.identification import redundant_moments
+from hmjax.smm.inference.linearization import Linearization, interval
+from hmjax.smm.inference.overidentification import REJECTION_LEVEL, JTest, j_test, why_no_j_test
+from hmjax.smm.inference.surroundings import Noise
+from hmjax.smm.objective.problem import Problem
+from hmjax.smm.search.fit import Fit
 
-REJECTION_LEVEL = 0.05
-DISAGREEMENT = 2.0  # a ratio of the two standard errors that is worth a warning
 ROBUST = "std_error_robust allows for misfit."
 
 
-def residual_covariance(estimator: Estimator, noise: Noise) -> np.ndarray:
-    """Of model minus data: the targets' own, and the simulation's as stated or as measured."""
-    measured = estimator.setup.noise_unknown and len(noise.sites) > 1
-    own = estimator.job.weighting.residual_covariance
-    return own + noise.covariance[: len(own), : len(own)] if measured else own
-
-
-def _limit_noise(
-    estimator: Estimator, search: Search, local: Linearization, noise: Noise
-) -> np.ndarray | float:
-    """What the simulation's noise in the binding limits adds to the estimates' covariance."""
-    setup, binding = estimator.setup, search.binding(estimator.setup)
-    if len(noise.sites) < 2 or not binding.any():
-        return 0.0
-    response, moments = local.inverse[2] * search.stiffness[binding], setup.limit_rows.start
-    shared = response @ noise.covariance[setup.limit_rows][binding]
-    own = shared[:, setup.limit_rows][:, binding] @ response.T
-    cross = shared[:, :moments] @ local.response.T * setup.noise_unknown
-    return own + cross + cross.T
-
-
-def _unmeasured_noise(estimator: Estimator, search: Search, noise: Noise) -> str | None:
+def _unmeasured_noise(job: Job, fit: Fit, noise: Noise) -> str | None:
     """A warning if other seeds do not show the simulation's noise."""
-    unstated = estimator.job.weighting.noise_factor == 1
+    unstated = job.weighting.noise_factor == 1
     if noise.failed and len(noise.sites) == 1 and unstated:
         return (
             "The model has no solution under any other seed, so the standard errors leave out the "
@@ -53,7 +30,7 @@ def _unmeasured_noise(estimator: Estimator, search: Search, noise: Noise) -> str
         )
     if noise.ignores_seed:
         cause = "The model's draws ignore the seed"
-    elif search.rough and not (search.kinked or estimator.setup.simulated) and unstated:
+    elif fit.rough and not (fit.kinked or fit.setup.simulated) and unstated:
         cause = "The moments jump as simulated ones do, but no seed changes them"
     else:
         return None
@@ -65,17 +42,12 @@ def _unmeasured_noise(estimator: Estimator, search: Search, noise: Noise) -> str
     return f"{cause}, so another seed gives the same estimates. Draw from the model's `key`."
 
 
-def add_inference(
-    findings: Findings,
-    estimator: Estimator,
-    free: FreeParameters,
-    search: Search,
-    around: Surroundings,
-) -> None:
-    job, values, noise = findings.job, estimator.values(search), around.noise
-    local = estimator.linearization(search, around.jacobian, residual_covariance(estimator, noise))
-    usual, meaning = (
-        local.covariance + _limit_noise(estimator, search, local, noise),
+def add_inference(findings: Findings, free: FreeParameters, estimate: Estimate) -> None:
+    job, (problem, fit, around, local) = findings.job, estimate
+    values, noise, usual, meaning = (
+        estimate.values,
+        around.noise,
+        estimate.covariance,
         job.weighting.meaning,
     )
     caveats = noisy_slope_notices(around.slopes)  # what bands from this covariance must repeat
@@ -84,7 +56,7 @@ def add_inference(
             f"Under {noise.failed} of {noise.failed + len(noise.sites)} seeds the model has no "
             "solution at the estimates. Its noise is measured on the others, and may be too small."
         )
-    if estimator.setup.noise_unknown and len(noise.sites) > 1:
+    if fit.setup.noise_unknown and len(noise.sites) > 1:
         meaning += f" Simulation noise, measured on {len(noise.sites)} seeds, is added."
     if len(local.penalty):
         meaning += " Each second difference of a smooth profile counts as one more observation."
@@ -101,27 +73,24 @@ def add_inference(
         no_test_because = (
             no_test_because or "the time series is too short for its estimated covariance"
         )
-    if unmeasured := _unmeasured_noise(estimator, search, noise):
+    if unmeasured := _unmeasured_noise(job, fit, noise):
         caveats.append(unmeasured)
         if job.weighting.noise_factor == 1:
             no_test_because = no_test_because or "the simulation's noise is not known"
-    if job.spec.estimate.derivatives == "exact" and np.any(search.distrusted):
+    if job.spec.estimate.derivatives == "exact" and np.any(fit.distrusted):
         no_test_because = no_test_because or "autodiff's slopes fail their test"
         caveats.append("The standard errors rest on slopes that fail their test.")
-    if search.rough and search.optimality > np.sqrt(len(values)):
+    if fit.rough and fit.optimality > np.sqrt(len(values)):
         no_test_because = no_test_because or "the search ended too far from where the slopes point"
 
-    stretches = np.outer(*[free.box.stretch(values)] * 2)
-    robust = local.robust_covariance(
-        usual, around.curvature / stretches, around.gradient_noise / stretches
-    )
+    robust = estimate.robust(usual)
     if np.isnan(robust).all():
         caveats.append(
             "There are no robust standard errors: the measured loss does not curve upwards in "
             "every direction. Try --starts, or --bootstrap."
         )
     errors, level = local.errors_from(usual), job.spec.estimate.level
-    lower, upper = interval(values, errors, level, estimator.problem.domain)
+    lower, upper = interval(values, errors, level, problem.domain)
     table = pd.DataFrame(
         {
             "parameter": free.names,
@@ -141,12 +110,8 @@ def add_inference(
     findings.add("estimates", table, "Estimates", note)
     findings.record["parameters"] = table.set_index("parameter").to_dict("index")
 
-    moments = search.here.values[: len(job.moment_names)]
-    test = (
-        None
-        if no_test_because
-        else overidentification(job, local, moments - estimator.problem.targets)
-    )
+    misses = estimate.moments - problem.targets
+    test = None if no_test_because else j_test(local, job.weighting.covariance, misses)
     test = repeated.calibrated(test) if test and repeated else test
     findings.record["j_test"] = test and test._asdict()
     disagreement = _disagreement(table)
@@ -165,7 +130,7 @@ def add_inference(
         "prefer_robust": bool(disagreement),
         "moment_covariance": job.weighting.covariance if simulated else None,
     }
-    add_diagnostics(findings, free, local, moments, search.optimality)
+    add_diagnostics(findings, free, local, estimate.moments, fit.optimality)
     findings.warnings += caveats
 
 
@@ -179,8 +144,7 @@ def _rejection(test: JTest | None) -> list[str]:
 
 
 def _disagreement(table: pd.DataFrame) -> list[str]:
-    ratios = table["std_error_robust"] / table["std_error"]
-    apart = table[(ratios > DISAGREEMENT) | (ratios < 1 / DISAGREEMENT)]
+    apart = table[disagree(table["std_error"].to_numpy(), table["std_error_robust"].to_numpy())]
     if apart.empty:
         return []
     pairs = zip(apart["parameter"], apart["std_error"], apart["std_error_robust"], strict=True)
@@ -191,26 +155,13 @@ def _disagreement(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _degrees_of_freedom(job: Job, local: Linearization) -> int:
-    dependent = len(covariance.dependencies(job.weighting.covariance))
-    return len(job.moment_names) - dependent - local.identification.rank + local.restrictions
-
-
 def no_j_test_reason(job: Job, local: Linearization) -> str | None:
     """Why the loss is not chi-squared here; None if it is."""
     if not job.weighting.sampling:
         return "the scales are tolerances, not sampling errors"
     if not job.weighting.efficient:
         return 'the weights are not the inverse covariance (use weighting = "optimal")'
-    if len(local.penalty):
-        return "a smoothing penalty leaves the loss without a known distribution"
-    if local.at_bound.any():
-        return "a parameter is on a bound"
-    return "no moment is left over" if _degrees_of_freedom(job, local) < 1 else None
-
-
-def overidentification(job: Job, local: Linearization, moment_errors: np.ndarray) -> JTest:
-    return j_test(local.j_statistic(moment_errors), _degrees_of_freedom(job, local))
+    return why_no_j_test(local, job.weighting.covariance)
 
 
 def add_diagnostics(

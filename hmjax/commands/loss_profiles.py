@@ -6,49 +6,36 @@ import pandas as pd
 from hmjax.commands.estimator import Estimator
 from hmjax.commands.findings import Findings
 from hmjax.commands.notices import penalty_note
-from hmjax.commands.replications import search_each
-from hmjax.smm.inference import Linearization
+from hmjax.smm.inference.linearization import Linearization
+from hmjax.smm.inference.resampling import held, profile_points
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.search_state import Search
-from hmjax.smm.setup import Outcome
-
-REACH = 3.0  # standard errors on each side
-WIDEST = 0.25  # of the box's width on each side
+from hmjax.smm.search.fit import Fit
+from hmjax.smm.search.setup import Outcome
 
 
 def add_loss_profiles(
-    findings: Findings, estimator: Estimator, search: Search, local: Linearization, monitor: Monitor
+    findings: Findings, estimator: Estimator, fit: Fit, local: Linearization, monitor: Monitor
 ) -> None:
-    job, problem, setup = findings.job, estimator.problem, estimator.setup
+    job, problem = findings.job, estimator.problem
     settings, box = job.spec.sensitivity, problem.box
-    reoptimize, stretch = settings.profile == "reoptimize", box.stretch(estimator.values(search))
+    reoptimize, stretch = settings.profile == "reoptimize", box.stretch(estimator.values(fit))
     # With the others held, the loss rises much faster than the standard error suggests.
     with np.errstate(divide="ignore"):
-        alone = search.unit / np.linalg.norm(local.whitener @ local.jacobian, axis=0)
-    unit = (local.std_errors if reoptimize else alone) / stretch
-    reach = np.fmin(REACH * unit, WIDEST * search.widths(setup))
-    ends = np.clip([search.point - reach, search.point + reach], search.lower, search.upper)
-
-    moved = np.repeat(np.eye(len(unit), dtype=bool), settings.profile_points, axis=0)
-    levels = np.linspace(ends[0], ends[1], settings.profile_points).T.ravel()
-    points = np.where(moved, levels[:, None], search.point)
-
-    def held(row: int) -> Search:
-        lower, upper = (np.where(moved[row], points[row], e) for e in (search.lower, search.upper))
-        return search.warm_started(
-            point=points[row], lower=lower, upper=upper, slopes=search.slopes
-        )
+        alone = fit.unit / np.linalg.norm(local.whitener @ local.jacobian, axis=0)
+    errors = (local.std_errors if reoptimize else alone) / stretch
+    points, moved = profile_points(fit, errors, settings.profile_points)
 
     if reoptimize:
-        searcher = Estimator.of(job, problem, monitor)
-        found = search_each(searcher, held, len(points), monitor, "profiles")
+        trusting = Estimator.of(job, problem, monitor).with_setup(trusted=True)
+        found = trusting.search_each(
+            lambda row: held(fit, points[row], moved[row]), len(points), monitor, "profiles"
+        )
         loss = np.where(found.outcome == Outcome.converged, found.loss, np.nan)
     else:
-        loss = np.full(len(points), search.loss)
-        away = np.flatnonzero(np.abs(levels - search.point @ moved.T) > 1e-9 * reach @ moved.T)
+        loss, away = np.full(len(points), fit.loss), np.any(points != fit.point, axis=1)
         with monitor.doing("Solving along each parameter"):
-            solved = estimator.evaluate([search.probe(point, False) for point in points[away]])
-        loss[away] = [search.loss_of(setup, each) for each in solved]
+            solved = estimator.evaluate([fit.site.probe(point) for point in points[away]])
+        loss[away] = list(map(fit.loss_at, solved))
 
     table = pd.DataFrame(
         {

@@ -7,27 +7,18 @@ import pandas as pd
 
 from hmjax.commands.estimator import Estimator
 from hmjax.commands.findings import Findings
-from hmjax.commands.inference import (
-    REJECTION_LEVEL,
-    no_j_test_reason,
-    overidentification,
-    residual_covariance,
-)
-from hmjax.commands.replications import (
-    outcome_counts,
-    search_each,
-    searches_table,
-    warn_of_failures,
-)
+from hmjax.commands.inference import no_j_test_reason
+from hmjax.commands.replications import outcome_counts, searches_table, warn_of_failures
 from hmjax.errors import SolveError
 from hmjax.jobs.job import Job
-from hmjax.smm import covariance
-from hmjax.smm.inference import interval
+from hmjax.smm.inference.errors import Estimate
+from hmjax.smm.inference.linearization import interval
+from hmjax.smm.inference.overidentification import REJECTION_LEVEL, j_test
+from hmjax.smm.inference.resampling import redrawn, replicated
+from hmjax.smm.inference.surroundings import measure_at_estimate
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.search_state import Search
-from hmjax.smm.setup import MAX_STEPS
-from hmjax.smm.slopes import inspect
-from hmjax.smm.surroundings import measure_at_estimate
+from hmjax.smm.objective.covariance import normal_draws
+from hmjax.smm.search.setup import MAX_STEPS
 
 
 def run(job: Job, monitor: Monitor, replications: int) -> Findings:
@@ -36,37 +27,29 @@ def run(job: Job, monitor: Monitor, replications: int) -> Findings:
     findings = Findings(job, "monte_carlo")
     # Levenberg-Marquardt whatever the job says: it leaves the Jacobians that the intervals need.
     steps = job.spec.estimate.max_steps or MAX_STEPS["lm"]
-    estimator = Estimator.of(job, job.problem(free), monitor)
-    estimator = estimator.with_settings(optimizer="lm", max_steps=steps)
-    problem, truth = estimator.problem, job.values_of(free)
-    exact = estimator.run(inspect(estimator.start(truth), estimator.setup))
-    estimator.require_solved(exact.here)
-    around = estimator.run(measure_at_estimate(exact, estimator.setup, job.weighting.covariance, 1))
-    spread = residual_covariance(estimator, around.noise)
-    targets = exact.targets[: len(spread)] + covariance.normal_draws(
-        spread, replications, job.spec.seed
+    settings = dataclasses.replace(job.settings, optimizer="lm", max_steps=steps)
+    estimator = Estimator.of(job, job.problem(free), monitor).with_setup(settings=settings)
+    problem, truth, weighting = estimator.problem, job.values_of(free), job.weighting
+    fit = estimator.inspected(truth)
+    estimator.require_solved(fit.here)
+    around = measure_at_estimate(fit, weighting.covariance, 1)
+    exact = Estimate.of(problem, fit, around, weighting.residual_covariance)
+    noise = normal_draws(exact.local.moment_covariance, replications, job.spec.seed)
+    start = redrawn(exact, noise, reseeded=False)
+    found = estimator.with_setup(trusted=True).search_each(
+        start, replications, monitor, "replications"
     )
-
-    def start(draw: int) -> Search:
-        return exact.warm_started(targets=targets[draw], slopes=around.jacobian)
-
-    found = search_each(estimator, start, replications, monitor, "replications")
     converged = warn_of_failures(findings, found, "replications")
     if not converged.any():
         raise SolveError("No replication converged. Use smaller standard errors or wider bounds.")
 
     errors, p_values = np.full(found.point.shape, np.nan), np.full(replications, np.nan)
     for draw in np.flatnonzero(converged):
-        # One search's differences of rough moments are too noisy for inference.
-        noisy = exact.by_differences[:, None] & exact.rough
-        jacobian = np.where(noisy, around.jacobian, found.slopes[draw])
-        ended = dataclasses.replace(exact, point=found.point[draw])
-        ended.here = exact.here._replace(values=found.moments[draw])
-        local = estimator.linearization(ended, jacobian, spread)
+        local = replicated(exact, found, int(draw))
         errors[draw] = local.std_errors
         if not no_j_test_reason(job, local):
-            moment_errors = found.moments[draw, : len(spread)] - targets[draw]
-            p_values[draw] = overidentification(job, local, moment_errors).p_value
+            misses = found.moments[draw, : noise.shape[1]] - exact.moments - noise[draw]
+            p_values[draw] = j_test(local, weighting.covariance, misses).p_value
     findings.add(
         "replications",
         searches_table("draw", problem, found)

@@ -6,26 +6,39 @@ import pandas as pd
 from hmjax.commands.estimator import Estimator
 from hmjax.commands.findings import Findings, NotConverged
 from hmjax.commands.notices import penalty_note
-from hmjax.commands.replications import outcome_counts, search_each, searches_table
+from hmjax.commands.replications import outcome_counts, searches_table
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.multistart import distinct_optima, sobol
-from hmjax.smm.setup import Outcome
+from hmjax.smm.search.multistart import distinct_optima, informed, sobol
+from hmjax.smm.search.pool import Ending, minimize
+from hmjax.smm.search.setup import Outcome
+from hmjax.smm.search.state import Search
+
+
+def starting_points(estimator: Estimator, given: np.ndarray, count: int) -> np.ndarray:
+    return np.vstack([given, sobol(estimator.problem.box, count - 1, estimator.job.spec.seed)])
+
+
+def search_from_each(
+    estimator: Estimator, points: np.ndarray, monitor: Monitor, stage: str
+) -> Ending:
+    """The first start goes ahead, so that the others need not repeat its tests."""
+    scout, _ = minimize(
+        estimator.searcher, estimator.start(points[0]), monitor, f"{stage} first start"
+    )
+    if scout.outcome == Outcome.converged:
+        estimator = estimator.with_setup(confirmed=scout.here.values)
+
+    def start(row: int) -> Search:
+        return informed(estimator.start(points[row]), scout)
+
+    return estimator.search_each(start, len(points), monitor, f"{stage} starts")
 
 
 def best_of_starts(
-    findings: Findings,
-    estimator: Estimator,
-    given: np.ndarray,
-    count: int,
-    monitor: Monitor,
-    stage: str,
+    findings: Findings, estimator: Estimator, points: np.ndarray, found: Ending
 ) -> np.ndarray:
-    job, problem, setup = findings.job, estimator.problem, estimator.setup
-    points = np.vstack([given, sobol(problem.box, count - 1, job.spec.seed)])
-    found = search_each(
-        estimator, lambda row: estimator.start(points[row]), len(points), monitor, f"{stage} starts"
-    )
-    ranks = distinct_optima(found, setup.whitener, setup.unit)
+    problem, setup = estimator.problem, estimator.setup
+    ranks = distinct_optima(found, setup.criterion.whitener, setup.unit)
     table = searches_table("start", problem, found).assign(optimum=ranks)
     origins = pd.DataFrame(points, columns=[f"start_{name}" for name in problem.free])
     note = (

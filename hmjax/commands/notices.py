@@ -2,9 +2,9 @@
 
 from hmjax.errors import listing
 from hmjax.jobs.job import Job
-from hmjax.smm.problem import Problem
-from hmjax.smm.simulation import PopulationSlopes
-from hmjax.smm.solver import Solver
+from hmjax.smm.derivatives.simulation import PopulationSlopes
+from hmjax.smm.derivatives.solver import Solver
+from hmjax.smm.objective.problem import Problem
 
 NOISY_SLOPES = 0.1  # a relative error that is worth a warning
 

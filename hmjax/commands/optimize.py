@@ -1,33 +1,32 @@
 """`hmjax optimize`: the policy that maximises or minimises a series, under limits."""
 
 import dataclasses
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from hmjax.commands.estimator import Estimator, cheaper_first, modes
 from hmjax.commands.findings import Findings, paths_table
-from hmjax.commands.limits import limits_table
+from hmjax.commands.limits import add_limits
+from hmjax.commands.multistart import best_of_starts, starting_points
 from hmjax.commands.notices import derivative_notices
-from hmjax.commands.scenario_job import uncertainty_frame
 from hmjax.commands.solve import failure_of
-from hmjax.commands.stages import record_profiles, search_stage
+from hmjax.commands.stages import record_profiles, require_converged
 from hmjax.errors import InputError
 from hmjax.jobs.job import Job
 from hmjax.jobs.limits import read_objective
-from hmjax.smm import batch, policy_search
-from hmjax.smm.differences import inverse_of_moves
-from hmjax.smm.evaluator import Evaluator, solver_for
-from hmjax.smm.inference import delta_method, interval
-from hmjax.smm.minimize import minimize_here
+from hmjax.smm import batch
+from hmjax.smm.derivatives.evaluator import Evaluator, Probe, solver_for
+from hmjax.smm.inference.bands import policy_errors
+from hmjax.smm.inference.linearization import interval
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.problem import Problem
-from hmjax.smm.search_state import Search
-from hmjax.smm.setup import Outcome, Settings, Setup
-from hmjax.smm.tasks import Probe
-
-BAND_STEP = 0.1  # of a standard error
-BAND_TOLERANCE = 1e-11
+from hmjax.smm.objective.problem import Problem
+from hmjax.smm.objective.residuals import Criterion
+from hmjax.smm.search.optimize import solved_again
+from hmjax.smm.search.policy import WINDOW, Policy
+from hmjax.smm.search.replay import optimize_each, optimize_resumably
+from hmjax.smm.search.setup import Outcome, Settings, Setup
 
 
 def run(job: Job, monitor: Monitor) -> Findings:
@@ -46,7 +45,16 @@ def run(job: Job, monitor: Monitor) -> Findings:
     findings = Findings(job, "optimize")
     held = [name for name in job.policy.names if name not in free.names]
     findings.warnings += [f"{name} is held at the value that was set." for name in held]
-    search = search_stage(findings, estimator, estimator.start(free.start), monitor, "optimize")
+    start, evaluate, setup = free.start, estimator.evaluate, estimator.setup
+    if given.starts > 1:
+        points = starting_points(estimator, start, given.starts)
+        places = list(map(estimator.place, points))
+        found = optimize_each(evaluate, setup, places, monitor, "optimize starts")
+        start = best_of_starts(findings, estimator, points, found)
+    search, history, evaluations = optimize_resumably(
+        evaluate, setup, estimator.place(start), monitor, "optimize"
+    )
+    require_converged(findings, estimator, search, history, "optimize")
 
     solver, values = estimator.evaluate.solver, estimator.values(search)
     failing = np.array(estimator.labels)[search.distrusted].tolist()
@@ -54,29 +62,32 @@ def run(job: Job, monitor: Monitor) -> Findings:
     if search.rough:
         findings.warnings.append(
             "The objective or a limit jumps or kinks, so the policy is known only to about "
-            f"{max(policy_search.WINDOW, search.optimality):.0%} of each parameter's range."
+            f"{max(WINDOW, search.optimality):.0%} of each parameter's size."
         )
     baseline = job.values_of(free)
     table = pd.DataFrame({"parameter": free.names, "value": values, "baseline": baseline})
     table = table.assign(lower_bound=free.box.lower, upper_bound=free.box.upper)
     table["at_bound"] = search.at_bound
-    stretch, weights = free.box.stretch(values), search.weights(estimator.setup)
+    stretch, weights = free.box.stretch(values), search.weights
     table["slope"] = 2 * sign * weights @ search.slopes / stretch
     note = (
         "Slope is the objective's derivative, less each limit's at its shadow price. At an optimum "
         "it is 0, unless the parameter is on a bound."
     )
-    limits = limits_table(estimator, search)
-    limits["shadow_price"] = sign * limits["shadow_price"] + 0.0
-    by_key = limits["shadow_price"].groupby(np.array(problem.limits.keys), sort=False).sum()
+
+    def least_loss(setup: Setup) -> float:
+        found = solved_again(search, evaluate, setup)
+        return found.loss if found.outcome == Outcome.converged else np.nan
+
+    with monitor.doing("Checking the shadow prices"):
+        prices = add_limits(findings, problem.limits, search, least_loss, "best objective", sign)
     optimum = {
         "series": objective,
         "sense": "maximize" if given.maximize else "minimize",
         "objective": search.here.values[0],
         "parameters": dict(zip(free.names, values, strict=True)),
-        "shadow_prices": dict(zip(limits["limit"], limits["shadow_price"], strict=True))
-        | by_key.to_dict(),
-        "binding": list(limits["limit"][limits["binds"]]),
+        "shadow_prices": prices,
+        "binding": list(compress(problem.limits.labels, search.binding)),
         "at_bound": list(table["parameter"][table["at_bound"]]),
         "step_left": search.optimality,
     }
@@ -91,15 +102,14 @@ def run(job: Job, monitor: Monitor) -> Findings:
             f"the best policy moves with the estimates. {job.uncertainty.meaning}"
         )
     findings.add("policy", table, "The best policy", note)
-    if len(limits):
-        note = "A shadow price is the derivative of the best objective in the limit."
-        findings.add("limits", limits, "Limits", note)
+    if "limits" in findings.tables:  # the policy comes first
+        findings.tables["limits"] = findings.tables.pop("limits")
     findings.record["optimum"] = optimum
     findings.record["search"] = {
         "optimizer": "sqp",
         "derivatives": "differences" if search.by_differences.any() else "exact",
-        "steps": search.steps,
-        "evaluations": search.evaluations,
+        "steps": len(history),
+        "evaluations": evaluations,
         "tolerance": given.tolerance,
     }
     record_profiles(findings, free)
@@ -114,54 +124,37 @@ def _optimizer(job: Job, problem: Problem, objective: str, monitor: Monitor) -> 
     )
     solver = solver_for(problem, job.structure, monitor, modes(job, *order))
     settings = Settings("sqp", 0, given.tolerance, given.max_steps, job.spec.estimate.derivatives)
-    setup = Setup.of(problem, settings, solver.mode != "values", job.structure.draws, job.spec.seed)
-    kind = policy_search.PolicySearch
-    return Estimator(job, Evaluator(problem, solver), setup, [objective], kind, policy_search.step)
+    autodiff = solver.mode != "values"
+    setup = Setup(settings, Criterion.of(problem), autodiff, job.structure.draws, job.spec.seed)
+    return Estimator(job, Evaluator(problem, solver), setup, [objective], job.policy)
 
 
-def _errors(
-    findings: Findings, estimator: Estimator, search: Search, monitor: Monitor
-) -> np.ndarray:
-    """Of the objective and the policy, by the delta method on re-solving near the estimates."""
-    job, uncertainty = estimator.job, estimator.job.uncertainty
+def _errors(findings: Findings, estimator: Estimator, best: Policy, monitor: Monitor) -> np.ndarray:
+    """Of the objective and the policy."""
+    job, problem, uncertainty = estimator.job, estimator.problem, estimator.job.uncertainty
     assert uncertainty is not None
-    uncertainty = uncertainty.given(frozenset(estimator.problem.free))
-    entries = job.parameters.entries()
+    uncertainty, entries = uncertainty.given(frozenset(problem.free)), job.parameters.entries()
     estimates = np.array([entries[name] for name in uncertainty.names])
-    frame = uncertainty_frame(uncertainty, estimates) * (1.0 if search.rough else BAND_STEP)
 
-    # The tolerance is a share of the bounds' width, which may dwarf these small changes.
-    precise = estimator.with_settings(tolerance=BAND_TOLERANCE).setup
-
-    def best_at(values: np.ndarray) -> np.ndarray:
+    def evaluator_at(values: np.ndarray) -> Evaluator:
         parameters = job.parameters.replace(**dict(zip(uncertainty.names, values, strict=True)))
-        problem = dataclasses.replace(estimator.problem, parameters=parameters)
-        evaluate = Evaluator(problem, estimator.evaluate.solver)
-        found = minimize_here(evaluate, precise, search.warm_started(), estimator.step)
-        best = np.append(found.here.values[0], estimator.values(found))
-        return best if found.outcome == Outcome.converged else best * np.nan
+        return Evaluator(
+            dataclasses.replace(problem, parameters=parameters), estimator.evaluate.solver
+        )
 
-    def changes() -> np.ndarray:
-        halves = [(best_at(estimates + move) - best_at(estimates - move)) / 2 for move in frame.T]
-        return np.reshape(halves, (frame.shape[1], 1 + len(search.point))).T
-
+    spread = (estimates, uncertainty.covariance, uncertainty.flat_directions)
     with monitor.doing("Finding the best policy near the estimates"):
-        found = batch.once(changes)
-    if np.isnan(found).any():
+        errors = batch.once(lambda: policy_errors(best, problem.box.natural, evaluator_at, *spread))
+    if errors is None:
         findings.warnings.append(
             "There is no band: near the estimates the search does not converge."
         )
-    # Along a flat direction, the search's own noise must not pass for a change.
-    flat = np.arange(frame.shape[1]) >= frame.shape[1] - uncertainty.flat_directions.any(1).sum()
-    noise = np.abs(np.append(1e-9 * search.loss, 1e-6 * estimator.values(search)))
-    found[:, flat] *= ~(np.abs(found[:, flat]) < noise[:, None])
-    gradients = found @ inverse_of_moves(frame)
     findings.warnings += uncertainty.notices
-    return delta_method(gradients, uncertainty.covariance, uncertainty.flat_directions)
+    return np.full(1 + len(best.point), np.nan) if errors is None else errors
 
 
 def _add_paths(
-    findings: Findings, estimator: Estimator, search: Search, baseline: np.ndarray
+    findings: Findings, estimator: Estimator, search: Policy, baseline: np.ndarray
 ) -> None:
     job, evaluate = estimator.job, estimator.evaluate
     box = estimator.problem.box

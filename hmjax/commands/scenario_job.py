@@ -10,24 +10,21 @@ from hmjax.commands.estimator import modes, require_outcomes, vectorised
 from hmjax.commands.findings import Findings
 from hmjax.commands.notices import derivative_notices, noisy_slope_notices
 from hmjax.commands.solve import failure_of
-from hmjax.jobs.earlier_run import Uncertainty
 from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
 from hmjax.model import Solution
 from hmjax.model.base import Change
 from hmjax.model.labels import base_name
-from hmjax.smm import gradient_check, tasks
-from hmjax.smm.differences import Neighborhood
-from hmjax.smm.evaluator import entry_positions, solver_for
+from hmjax.smm.derivatives import gradient_check
+from hmjax.smm.derivatives.differences import Neighborhood
+from hmjax.smm.derivatives.evaluator import Evaluation, Probe, entry_positions, solver_for
+from hmjax.smm.derivatives.scenarios import Changes, Moves, ScenarioResults
+from hmjax.smm.derivatives.simulation import population_slopes
+from hmjax.smm.derivatives.solver import Solver
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.problem import Box, Problem, domain_of
-from hmjax.smm.scenarios import Changes, Moves, ScenarioResults
-from hmjax.smm.simulation import population_slopes
-from hmjax.smm.solver import Solver
-from hmjax.smm.structure import pack
-from hmjax.smm.tasks import Evaluation, Probe
+from hmjax.smm.objective.problem import Box, Problem, domain_of
+from hmjax.smm.objective.structure import pack
 
-FLAT_MOVE = 0.02  # of a parameter: how far slopes are measured along an unidentified direction
 FLOOR = 0.2  # of a result's largest standard error in any scenario: a smaller change is no matter
 
 
@@ -131,18 +128,6 @@ def solved_scenarios(findings: Findings, solutions: Sequence[Solution]) -> dict[
     return solved
 
 
-def uncertainty_frame(uncertainty: Uncertainty, values: np.ndarray) -> np.ndarray:
-    """Independent moves of a standard error, and short ones along the unidentified directions."""
-    errors = np.sqrt(np.abs(np.diag(uncertainty.covariance)))
-    spread = np.where(errors > 0, errors, 1.0)
-    variances, axes = np.linalg.eigh(uncertainty.covariance / np.outer(spread, spread))
-    kept = variances > 1e-14
-    moves = list((errors[:, None] * axes[:, kept] * np.sqrt(variances[kept])).T)
-    for direction in uncertainty.flat_directions[uncertainty.flat_directions.any(axis=1)]:
-        moves.append(FLAT_MOVE * direction / np.abs(direction / np.where(values, values, 1)).max())
-    return np.reshape(moves, (len(moves), len(values))).T
-
-
 class TrustedSlopes(NamedTuple):
     jacobian: np.ndarray
     by_differences: np.ndarray
@@ -161,14 +146,14 @@ def trusted_slopes(
     largest = np.zeros(len(kinds))
     np.maximum.at(largest, kinds, errors + 1e-6 * np.nan_to_num(np.abs(centre.values), posinf=0))
     floor = FLOOR * largest[kinds] / np.sqrt(frame.shape[1])
-    site = Neighborhood(centre, frame, *work.limits, floor, job.spec.seed, job.structure.draws)
+    site = Neighborhood(
+        work.results, centre, frame, *work.limits, floor, job.spec.seed, job.structure.draws
+    )
     with monitor.doing("Testing the slopes"):
-        verdict = tasks.run(
-            gradient_check.verdict(site, autodiff=autodiff, quick=True), work.results
-        )
+        verdict = gradient_check.verdict(site, autodiff=autodiff, quick=True)
         exact = job.spec.estimate.derivatives == "exact"
         needed = verdict.by_differences & (not exact)
-        found = tasks.run(population_slopes(site, needed, rough=verdict.rough), work.results)
+        found = population_slopes(site, needed, rough=verdict.rough)
     failing = list(dict.fromkeys(np.array(work.names)[verdict.by_differences].tolist()))
     findings.warnings += derivative_notices(job, work.solver, failing, rough=verdict.rough)
     findings.record["derivatives"] = "differences" if needed.any() else "exact"

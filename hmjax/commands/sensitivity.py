@@ -7,7 +7,7 @@ import numpy as np
 from hmjax.commands import short_series
 from hmjax.commands.estimator import Estimator, require_outcomes
 from hmjax.commands.findings import Findings
-from hmjax.commands.inference import add_diagnostics, residual_covariance
+from hmjax.commands.inference import add_diagnostics
 from hmjax.commands.loss_profiles import add_loss_profiles
 from hmjax.commands.scenario_job import ScenarioJob, solved_scenarios, trusted_slopes
 from hmjax.commands.sensitivity_tables import (
@@ -20,14 +20,14 @@ from hmjax.commands.sensitivity_tables import (
 from hmjax.commands.solve import require_solved
 from hmjax.errors import InputError, SolveError, listing
 from hmjax.jobs.job import Job
-from hmjax.smm import sensitivity
-from hmjax.smm.convergence import measure
-from hmjax.smm.evaluator import undefined_derivative, undefined_moment
+from hmjax.smm.derivatives.differences import FINE
+from hmjax.smm.derivatives.evaluator import Evaluation, undefined_derivative, undefined_moment
+from hmjax.smm.inference import sensitivity
+from hmjax.smm.inference.errors import linearize, residual_covariance
+from hmjax.smm.inference.surroundings import measure_noise
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.search_state import Search
-from hmjax.smm.slopes import locate
-from hmjax.smm.surroundings import measure_noise
-from hmjax.smm.tasks import Evaluation
+from hmjax.smm.search.fit import Fit
+from hmjax.smm.search.review import located
 
 NEAR_OPTIMUM = 1e-2
 
@@ -59,18 +59,18 @@ def run(job: Job, monitor: Monitor) -> Findings:
     estimator, centre = Estimator.of(job, work.problem, monitor, work.solver), work.centre()
     solutions = [job.structure.solution(each) for each in centre.outputs]
     require_solved(solutions[0])
-    limited = estimator.setup.limit_rows
+    rows = len(job.moment_names) + len(job.limits.labels)
     count, free, values = len(job.moment_names), job.free.names, job.values_of(job.free)
     if not np.isfinite(centre.values[:count]).all():
         name = job.moment_names[int(np.argmin(np.isfinite(centre.values[:count])))]
         raise SolveError(undefined_moment(name))
 
-    search = _located(estimator, centre)
+    fit = _located(estimator, centre)
     stretch = job.free.box.stretch(values)
     frame = sensitivity.frame(
-        stretch[:, None] * search.site(estimator.setup).frame,
+        stretch[:, None] * fit.site.frame,
         fixed.values,
-        work.problem.whitener @ centre.jacobian[:count, len(free) :] / search.unit,
+        work.problem.whitener @ centre.jacobian[:count, len(free) :] / fit.unit,
     )
     slopes = trusted_slopes(findings, work, centre, frame, monitor)
     if not (finite := np.isfinite(slopes.jacobian[:count, : len(free)])).all():
@@ -79,31 +79,33 @@ def run(job: Job, monitor: Monitor) -> Findings:
     found = Derivatives(centre.values, *np.split(slopes.jacobian, [len(free)], axis=1))
     moments = Derivatives(*(each[:count] for each in found))
 
-    own = slice(limited.stop)
-    search.by_differences[own], search.rough = slopes.by_differences[own], slopes.rough
-    search.slopes[own] = found.in_free[own] * stretch
-    measure(search, estimator.setup)
-    noise = estimator.run(measure_noise(search, estimator.setup, job.weighting.covariance, 0))
-    local = estimator.linearization(search, search.slopes, residual_covariance(estimator, noise))
+    needed, known = fit.by_differences.copy(), fit.slopes.copy()
+    needed[:rows], known[:rows] = slopes.by_differences[:rows], found.in_free[:rows] * stretch
+    supplier = {"by_differences": needed, "window": 1.0 if slopes.rough else FINE}
+    fit = fit.at(fit.search.changed(**supplier)._replace(slopes=known))
+    noise = measure_noise(fit, job.weighting.covariance, 0)
+    spread = residual_covariance(fit, job.weighting.residual_covariance, noise)
+    local = linearize(work.problem, fit, fit.slopes, spread)
+    optimality = fit.measured_optimality
     findings.record |= {
         "loss": np.sum(work.problem.residuals(moments.values) ** 2),
         "free": dict(zip(free, values, strict=True)),
     }
-    add_diagnostics(findings, job.free, local, moments.values, search.optimality)
-    if search.optimality > (1.0 if search.rough else NEAR_OPTIMUM):
+    add_diagnostics(findings, job.free, local, moments.values, optimality)
+    if optimality > (1.0 if fit.rough else NEAR_OPTIMUM):
         findings.warnings.append(
-            f"These values are not the optimum (projected gradient {search.optimality:.2g}), and "
+            f"These values are not the optimum (projected gradient {optimality:.2g}), and "
             "the sensitivities of estimates hold only there. Use --from with an estimate's folder."
         )
 
-    binding = (search.stiffness[:, None] * found.in_fixed[limited])[search.binding(estimator.setup)]
+    binding = fit.rigid(found.in_fixed, fit.binding)
     responses = {"": sensitivity.gauss_newton_response(local, moments.in_fixed, binding)}
-    if job.spec.sensitivity.exact and (search.rough or search.by_differences.any()):
+    if job.spec.sensitivity.exact and (fit.rough or fit.by_differences.any()):
         findings.warnings.append(
             "The exact sensitivities are left out: they need moments that autodiff follows exactly."
         )
     elif job.spec.sensitivity.exact:
-        weights = search.weights(estimator.setup)
+        weights = fit.weights
         curvature = sensitivity.curvature(work.results, centre, local, weights)
         if exact := sensitivity.exact_response(local, responses[""], curvature):
             responses["_exact"] = exact
@@ -117,24 +119,24 @@ def run(job: Job, monitor: Monitor) -> Findings:
     outcomes, solved = {}, solved_scenarios(findings, solutions)
     for row, scenario in enumerate(job.scenarios):
         if scenario.name in solved:
-            first = limited.stop + row * (len(names) + len(job.structure.decomposed))
+            first = rows + row * (len(names) + len(job.structure.decomposed))
             outcomes[scenario.name] = Derivatives(
                 *(each[first : first + len(names)] for each in found)
             )
     add_outcome_tables(findings, fixed, local, responses, outcomes, names)
-    add_loss_profiles(findings, estimator, search, local, monitor)
+    add_loss_profiles(findings, estimator, fit, local, monitor)
     return findings
 
 
-def _located(estimator: Estimator, centre: Evaluation) -> Search:
+def _located(estimator: Estimator, centre: Evaluation) -> Fit:
     """A search that stands at the job's values, on the slopes that are already known."""
-    problem = estimator.problem
-    count, values = estimator.setup.limit_rows.stop, centre.point[: len(problem.free)]
-    search = estimator.start(values)
+    problem, values = estimator.problem, centre.point[: len(estimator.problem.free)]
+    count, search = len(problem.targets) + len(problem.limits.labels), estimator.start(values)
     jacobian = np.vstack([centre.jacobian[:count, : len(values)], problem.penalty])
-    first = Evaluation(
-        search.point, 0, np.append(centre.values[:count], problem.penalty @ values),
-        jacobian * problem.box.stretch(values), centre.guess[0], centre.outputs[0], np.zeros(0),
-        np.zeros((0, len(values))),
-    )  # fmt: skip
-    return estimator.run(locate(search, estimator.setup, first))
+    here = search.here._replace(
+        values=np.append(centre.values[:count], problem.penalty @ values),
+        jacobian=jacobian * problem.box.stretch(values),
+        guess=centre.guess[0],
+        outputs=centre.outputs[0],
+    )
+    return located(estimator.searcher.fit(search._replace(here=here, slopes=here.jacobian)))

@@ -10,9 +10,9 @@ from hmjax.commands.findings import Findings, labelled
 from hmjax.jobs.job import Job
 from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations
-from hmjax.smm.inference import Linearization, determined
-from hmjax.smm.informativeness import informativeness
-from hmjax.smm.sensitivity import Response
+from hmjax.smm.inference.informativeness import informativeness
+from hmjax.smm.inference.linearization import Linearization, determined
+from hmjax.smm.inference.sensitivity import Response
 
 MAX_ENTRIES_LISTED = 30  # longer profiles appear only whole, unless the job names them
 FORMS = {"": "Gauss-Newton", "_exact": "exact"}

@@ -7,12 +7,13 @@ import numpy as np
 
 from hmjax.commands.estimator import Estimator
 from hmjax.jobs.job import Job
-from hmjax.smm import covariance, short_samples
-from hmjax.smm.inference import Linearization
+from hmjax.smm.inference import short_samples
+from hmjax.smm.inference.linearization import Linearization
+from hmjax.smm.inference.short_samples import PERIODS_A_MOMENT, SAMPLES, Repetitions
+from hmjax.smm.inference.surroundings import MOST_SEEDS, Noise, measure_noise
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.search_state import Search
-from hmjax.smm.short_samples import PERIODS_A_MOMENT, SAMPLES, Repetitions
-from hmjax.smm.surroundings import MOST_SEEDS, Noise, measure_noise
+from hmjax.smm.objective import covariance
+from hmjax.smm.search.fit import Fit
 
 SEEDS_A_MOMENT = 40
 FROM_MODEL = "the model's simulations under other seeds"
@@ -51,14 +52,14 @@ def needs_model_covariance(job: Job) -> bool:
     return is_short(job) and job.layout.samples is None and simulated
 
 
-def with_model_covariance(estimator: Estimator, search: Search, monitor: Monitor) -> Estimator:
+def with_model_covariance(estimator: Estimator, fit: Fit, monitor: Monitor) -> Estimator:
     """For a model that gives no samples, take the covariance from its spread over seeds."""
     job, sampled, weighting = estimator.job, _sampled(estimator.job), estimator.job.weighting
     if not needs_model_covariance(job):
         return estimator
     seeds = min(max(SAMPLES, SEEDS_A_MOMENT * sampled.sum()), MOST_SEEDS)
     with monitor.doing("Simulating the moments' covariance"):
-        noise = estimator.run(measure_noise(search, estimator.setup, weighting.covariance, seeds))
+        noise = measure_noise(estimator.searcher.fit(fit.search), weighting.covariance, seeds)
     if len(noise.sites) < seeds / 2:
         return estimator
     block, matrix = np.ix_(sampled, sampled), weighting.covariance.copy()
@@ -93,17 +94,8 @@ def repetitions(job: Job, local: Linearization, noise: Noise) -> Repetitions | N
     if settings.covariance.method == "block-bootstrap":  # its limit has these Bartlett weights
         length = settings.covariance.block_length
         lags = (length or covariance.default_block_length(terms.shape[1])) - 1
-    means = terms.mean(axis=1)
-    own = np.asarray(covariance.values_and_slopes(statistics, means)[0])
-    pooled = np.asarray(covariance.values_and_slopes(statistics, means.mean(axis=0)[None])[0])
-    moment_errors = covariance.normal_draws(weighting.covariance, len(terms), job.spec.seed)
-    moment_errors[:, sampled] = pooled - own
-    matrices = np.tile(weighting.covariance, (len(terms), 1, 1))
-    matrices[np.ix_(np.arange(len(terms)), sampled, sampled)] = covariance.newey_west(
-        terms, statistics, lags
-    )
-    usable = np.isfinite(moment_errors).all(axis=1) & np.isfinite(matrices).all(axis=(1, 2))
-    if usable.sum() < SAMPLES / 2:
+    given = (terms, statistics, lags, sampled, weighting.covariance, job.spec.seed)
+    if not (simulated := short_samples.simulated_errors(*given)):
         return None
     errors = np.sqrt(np.diag(weighting.covariance))
     follows = (weighting.scales == errors) & (settings.matrix is None)
@@ -113,4 +105,4 @@ def repetitions(job: Job, local: Linearization, noise: Noise) -> Repetitions | N
             return covariance.inverse_root(matrix)
         return weighting.whitener * np.where(follows, errors / np.sqrt(np.diag(matrix)), 1.0)
 
-    return short_samples.repeat(local, moment_errors[usable], matrices[usable], whitener_of)
+    return short_samples.repeat(local, *simulated, whitener_of)

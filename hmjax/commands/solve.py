@@ -8,12 +8,12 @@ from hmjax.errors import SolveError
 from hmjax.jobs.job import Job
 from hmjax.model import Solution
 from hmjax.smm import batch
-from hmjax.smm.grid import Sweeper
+from hmjax.smm.derivatives.solver import Request, Solver
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.multistart import sobol
-from hmjax.smm.objective import MOMENT_UNDEFINED
-from hmjax.smm.solver import Request, Solver
-from hmjax.smm.structure import pack
+from hmjax.smm.objective.solving import MOMENT_UNDEFINED
+from hmjax.smm.objective.structure import pack
+from hmjax.smm.search.grid import Sweeper
+from hmjax.smm.search.multistart import sobol
 
 PERCENTILES = (5, 25, 50, 75, 95)
 

@@ -12,7 +12,7 @@ from hmjax.model import Parameters
 from hmjax.model.labels import Axis, base_name, is_among, select
 from hmjax.model.parameters import Declaration, declarations
 from hmjax.smm.batch import take
-from hmjax.smm.problem import Box
+from hmjax.smm.objective.problem import Box
 
 # Free parameters head columns beside these.
 COLUMN_NAMES = {

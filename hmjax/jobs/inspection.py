@@ -11,9 +11,9 @@ from hmjax.jobs.model_errors import describe
 from hmjax.jobs.spec import Spec
 from hmjax.model import Model, Parameters, Solution
 from hmjax.model.parameters import declarations
-from hmjax.smm import programs, untraced
-from hmjax.smm.setup import other_seed
-from hmjax.smm.structure import (
+from hmjax.smm.derivatives import programs, untraced
+from hmjax.smm.derivatives.simulation import other_seed
+from hmjax.smm.objective.structure import (
     Structure,
     compared,
     pack,

@@ -18,10 +18,10 @@ from hmjax.jobs.weighting import Weighting
 from hmjax.model import Parameters, Scenario, Solution
 from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations, options_of
-from hmjax.smm import objective
-from hmjax.smm.problem import NO_LIMITS, Limits, Problem
-from hmjax.smm.setup import MAX_STEPS, Settings
-from hmjax.smm.structure import Structure
+from hmjax.smm.objective import solving
+from hmjax.smm.objective.problem import NO_LIMITS, Limits, Problem
+from hmjax.smm.objective.structure import Structure
+from hmjax.smm.search.setup import MAX_STEPS, Settings
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,7 +77,7 @@ class Job:
                 f"Under JAX the model {self.structure.untraceable_because} Use `hmjax.solve`."
             )
         problem = self.problem(self.free.without(self.free.names), parameters, limited=False)
-        evaluation = objective.evaluate(problem, np.zeros(0))
+        evaluation = solving.evaluate(problem, np.zeros(0))
         return jnp.where(evaluation.status == 0, evaluation.moments, jnp.nan), evaluation.loss
 
     @property

@@ -8,7 +8,7 @@ from hmjax.errors import InputError, unknown
 from hmjax.jobs import spec
 from hmjax.model import Solution
 from hmjax.model.labels import base_name, select
-from hmjax.smm.problem import Limits, Moments
+from hmjax.smm.objective.problem import Limits, Moments
 
 
 def _entries(layout: Solution, label: str, use: str) -> dict[str, int]:

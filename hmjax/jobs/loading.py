@@ -26,7 +26,7 @@ from hmjax.model.labels import base_name
 from hmjax.model.parameters import declarations, options_of
 from hmjax.runs import devices
 from hmjax.runs.clock import stopwatch
-from hmjax.smm.untraced import seeded
+from hmjax.smm.derivatives.untraced import seeded
 
 
 def load(

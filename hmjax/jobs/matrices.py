@@ -8,7 +8,7 @@ from hmjax.jobs.inputs import Inputs
 from hmjax.jobs.sources import FileSource
 from hmjax.jobs.targets import Targets
 from hmjax.model import Axis, Domain
-from hmjax.smm import covariance
+from hmjax.smm.objective import covariance
 
 ASYMMETRY = 1e-6
 INEFFICIENCY = 1e-3  # weights so near to the inverse covariance leave the J-test as it is

@@ -11,7 +11,7 @@ from hmjax.errors import InputError
 from hmjax.jobs.inputs import Inputs, with_default_column
 from hmjax.jobs.spec import Spec
 from hmjax.model import Model, Series, Solution
-from hmjax.smm.problem import Moments
+from hmjax.smm.objective.problem import Moments
 
 MIN_SAMPLE_PERIODS = 10
 

@@ -6,7 +6,7 @@ import pandas as pd
 from hmjax.jobs.spec import Spec
 from hmjax.jobs.targets import Targets
 from hmjax.model import Model
-from hmjax.smm import covariance
+from hmjax.smm.objective import covariance
 
 
 def target_noise(

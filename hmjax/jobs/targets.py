@@ -18,7 +18,7 @@ from hmjax.jobs.sources import Target
 from hmjax.jobs.spec import Spec
 from hmjax.model import Domain, Model, Series, Solution
 from hmjax.model.labels import entry_labels
-from hmjax.smm.problem import Moments
+from hmjax.smm.objective.problem import Moments
 
 if TYPE_CHECKING:
     from hmjax.jobs.surveys import SurveyMoments

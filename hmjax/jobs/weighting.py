@@ -11,8 +11,8 @@ from hmjax.jobs.spec import Spec
 from hmjax.jobs.target_draws import resampled
 from hmjax.jobs.targets import Targets
 from hmjax.model import Model
-from hmjax.smm import covariance
-from hmjax.smm.identification import INVOLVED
+from hmjax.smm.inference.identification import INVOLVED
+from hmjax.smm.objective import covariance
 
 TOLERANCE_MEANING = (
     "The scales are tolerances, not sampling errors. The standard errors say how far the estimates "

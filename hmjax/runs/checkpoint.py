@@ -11,11 +11,11 @@ import numpy as np
 
 from hmjax.errors import InputError
 from hmjax.files import atomic, writing
-from hmjax.runs.migrations import REVISED, from_format_1
+from hmjax.runs.migrations import REVISED, from_format_1, from_format_2
 from hmjax.runs.record import require_known_format
 from hmjax.smm.monitor import State
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 HEADER = "header"
 CHANGES_LISTED = 5
 
@@ -48,6 +48,8 @@ class Checkpoint:
         self._refuse_changes(saved)
         if header["format_version"] == 1:
             self._loaded = from_format_1(self._loaded)
+        elif header["format_version"] == 2:
+            self._loaded = from_format_2(self._loaded)
 
     def _damaged(self) -> InputError:
         return InputError(

@@ -30,3 +30,16 @@ def from_format_1(old: State) -> State:
             points |= zip(array, old[f"{stage}['pool'].found.values"], strict=True)
             new |= {f"{stage}: {member}/values": values for member, values in points.items()}
     return new
+
+
+def from_format_2(old: State) -> State:
+    """Sweeps and ended searches keep their results. Others go on from their best points."""
+    renamed = {"point": "state.point", "origin": "plan.origin", "history": "history"}
+    new = {}
+    for key, array in old.items():
+        owner, name = re.split(r"(?<=: )(?!\d+/)|(?<=/)", key, maxsplit=1)
+        if f"{owner}origin" not in old:  # only a search in progress has one
+            new[key] = array
+        elif name in renamed:
+            new[owner + renamed[name]] = array
+    return new

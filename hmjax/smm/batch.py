@@ -12,6 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from hmjax.smm.monitor import Monitor
 
 MemberFunction = Callable[[Any, Any], Any]  # (shared, member) -> result
+Pause = Callable[[], None]
 Result = TypeVar("Result")
 
 
@@ -31,6 +32,11 @@ def _platform() -> Any:
 def devices() -> list[Any]:
     """This process's own."""
     return jax.local_devices(backend=_platform())
+
+
+def cores() -> int:
+    """This process's own. Each is one of JAX's CPU devices, whatever the models are solved on."""
+    return jax.local_device_count("cpu")
 
 
 def device_count() -> int:
@@ -91,6 +97,33 @@ def shared_out(work: Callable[[range], Result], count: int) -> list[Result]:
 def once(work: Callable[[], Result]) -> Result:
     """`work()` in the first process, with its result in all."""
     return shared_out(lambda _: work(), 1)[0]
+
+
+def once_in_steps(work: Callable[[Pause], Result], pause: Pause) -> Result:
+    """As `once`. Whenever the work calls its argument, every process calls `pause`."""
+    if jax.process_count() == 1:
+        return work(pause)
+    pausing = False
+
+    def together() -> None:
+        nonlocal pausing
+        pausing = gather(True)[0]
+        pause()
+        pausing = False
+
+    outcome: Any = None
+    if jax.process_index() == 0:
+        try:
+            outcome = work(together)
+        except Exception as error:
+            if pausing:  # the others have raised it too
+                raise
+            outcome = error
+    while gather(False)[0]:
+        pause()
+    if isinstance(outcome := gather(outcome)[0], Exception):
+        raise outcome
+    return outcome
 
 
 @functools.lru_cache(maxsize=32)

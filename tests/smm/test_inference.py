@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import chi2
 
 import hmjax
-from hmjax.smm import covariance
+from hmjax.smm.objective import covariance
 from tests import toy
 
 NAMES = [f"level[{year}]" for year in toy.YEARS.labels]

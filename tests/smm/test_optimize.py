@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 import hmjax
+from tests.smm import hock_schittkowski
 
 
 def household(p):
@@ -203,3 +204,84 @@ def test_wide_bounds_do_not_hide_a_band(size, free):
     result = hmjax.optimize(hmjax.load(model, from_run=earlier, **sections))
     assert result.record["optimum"]["objective_std_error"] == pytest.approx(0.05, rel=1e-3)
     assert result.tables["policy"]["std_error"][0] == pytest.approx(0.05 * size, rel=1e-3)
+
+
+def classic(number):
+    """Its least objective, its bounds, and a solver. A bound that it lacks is set at 300."""
+    problem = hock_schittkowski.PROBLEMS[number]
+
+    def model(p):
+        objective, *limited = problem.function(*p["x"])
+        named = zip(("zero", "room"), limited, strict=True)
+        return {"f": objective} | {name: jnp.array(each) for name, each in named if each}
+
+    def solve(bounds):
+        free = {
+            f"x[{place}]": {"start": start, "bounds": list(ends)}
+            for place, (start, ends) in enumerate(zip(problem.start, bounds, strict=True))
+        }
+        limits = {"zero": {"equal": 0}, "room": {"at_least": 0}}
+        limits = {k: v for k, v in limits.items() if k in model({"x": np.ones(len(free))})}
+        settings = {"minimize": "f", "free": free, "limits": limits}
+        job = hmjax.load(model, parameters={"x": problem.start}, optimize=settings)
+        record = hmjax.optimize(job).record
+        return np.array(list(record["optimum"]["parameters"].values())), record
+
+    ends = [
+        [sign * 300 if each is None else each for each in end or [None] * len(problem.start)]
+        for sign, end in ((-1, problem.lower), (1, problem.upper))
+    ]
+    return problem.least, np.transpose(ends).astype(float), solve
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", hock_schittkowski.PROBLEMS)
+def test_classic_problems_are_solved_however_wide_the_bounds(number):
+    least, bounds, solve = classic(number)
+    found, record = solve(bounds)
+    assert record["optimum"]["objective"] == pytest.approx(least, rel=1e-7, abs=1e-9)
+    assert record["warnings"] == []
+    # Bounds that bind stay, and so do those that keep a variable positive.
+    kept = (bounds == found[:, None]) | ((bounds >= 0) & [True, False])
+    wide, again = solve(np.where(kept, bounds, bounds + 999 * np.diff(bounds) * [-1, 1]))
+    np.testing.assert_allclose(wide, found, rtol=1e-4, atol=1e-2 if number == 26 else 1e-5)
+    assert again["optimum"]["objective"] == pytest.approx(least, rel=1e-7, abs=1e-9)
+
+
+def consumer(utility, bounds, budget):
+    settings = {
+        "maximize": "utility",
+        "free": {name: {"start": 0.5, "bounds": bounds} for name in "xy"},
+        "limits": {"cost": {"at_most": budget}},
+    }
+
+    def model(p):
+        return {"utility": utility(p["x"], p["y"]), "cost": p["x"] + p["y"]}
+
+    return hmjax.optimize(hmjax.load(model, optimize=settings)).record
+
+
+@pytest.mark.parametrize("bounds", [[0.01, 10], [0, 1e3], [0.01, 1e9]])
+def test_generous_bounds_do_not_make_the_start_an_optimum(bounds):
+    record = consumer(lambda x, y: jnp.log(x) + 3 * jnp.log(y), bounds, 8)
+    assert record["optimum"]["parameters"] == pytest.approx({"x": 2, "y": 6}, rel=1e-6)
+    assert record["optimum"]["shadow_prices"] == pytest.approx({"cost": 0.5}, rel=1e-6)
+    assert record["warnings"] == []
+
+
+@pytest.mark.parametrize("ratio", [0.3, 2.0, 7.0])
+def test_a_shadow_price_at_a_kink_comes_from_solving_again(ratio):
+    record = consumer(lambda x, y: jnp.minimum(ratio * x, y), [0, 10], 4)
+    price = ratio / (1 + ratio)
+    assert record["optimum"]["objective"] == pytest.approx(4 * price, rel=1e-2)
+    assert record["optimum"]["shadow_prices"]["cost"] == pytest.approx(price, rel=2e-2)
+    assert any("solving again" in each for each in record["warnings"])
+
+
+def test_limits_that_repeat_each_other_are_met():
+    found, _ = optimum(
+        lambda p: {"f": p["x"] @ p["x"], "sums": p["x"].sum() * jnp.ones(3)},
+        [3.0, 0.5],
+        {"sums": {"equal": 2}},
+    )
+    np.testing.assert_allclose(found, 1, rtol=1e-6)

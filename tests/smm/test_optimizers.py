@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import hmjax
-from hmjax.smm.evaluator import Evaluator
+from hmjax.smm.derivatives.evaluator import Evaluator
 from tests import toy
 
 OPTIMIZERS = ["lm", "lbfgs", "adam"]
@@ -28,8 +28,8 @@ def search(job):
     """The estimates, and every evaluation on the way to them."""
     trials, answer = [], Evaluator.__call__
 
-    def recording(self, probes):
-        found = answer(self, probes)
+    def recording(self, probes, **how):
+        found = answer(self, probes, **how)
         trials.extend(found)
         return found
 

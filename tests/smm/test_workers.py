@@ -95,7 +95,6 @@ def test_workers_end_with_their_parent_and_run_no_stray_file(tmp_path, ending):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as parent:
         try:
             wait_until(lambda: len(solvers(tmp_path)) == 3)

@@ -1,0 +1,1 @@
+"""Where slopes come from: compiled autodiff or differences, and the test that chooses."""

@@ -1,0 +1,88 @@
+"""A traced model as functions of flat vectors, from which its few programs are compiled."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from hmjax.model import Model, Parameters
+from hmjax.smm.derivatives import programs
+from hmjax.smm.objective import solving
+from hmjax.smm.objective.structure import Structure, pack, unpack
+
+
+@dataclass(frozen=True, eq=False)
+class FlatModel:
+    """Each function starts from all parameter entries, a seed, a guess, and whether to ignore it.
+
+    It gives the solution's vector, its status and a guess for the next solve.
+    """
+
+    model: Model
+    parameters: Parameters
+    structure: Structure
+    moving: tuple[int, ...]  # the leaves of the parameters that derivatives are taken in
+    tracked: tuple[int, ...]  # and the leaves of the solution that they are taken of
+
+    def _of_moving(
+        self, entries: Array, seed: Array, guess: Array, cold: Array
+    ) -> tuple[Callable[[Array], tuple[Array, tuple[Array, ...]]], Array]:
+        model = eqx.tree_at(lambda each: each.seed, self.model, seed)
+        fixed = unpack(entries, self.parameters)
+        leaves, tree = jax.tree.flatten(fixed)
+        like = solving.first_guess.eval_shape(model, fixed)
+        start = lax.cond(
+            cold, lambda: solving.first_guess(model, fixed), lambda: unpack(guess, like)
+        )
+        chosen = {place: leaves[place] for place in self.moving}
+
+        def solve(moving: Array) -> tuple[Array, tuple[Array, ...]]:
+            merged = dict(enumerate(leaves)) | unpack(moving, chosen)
+            solution = solving.solve_from(model, jax.tree.unflatten(tree, merged.values()), start)
+            found = self.structure.flatten(solution)
+            following = pack(None if like is None else solution.guess)
+            return pack([found[i] for i in self.tracked]), (pack(found), solution.status, following)
+
+        return solve, pack(chosen)
+
+    def values(self, *arguments: Array) -> tuple[Array, ...]:
+        solve, moving = self._of_moving(*arguments)
+        return solve(moving)[1]
+
+    def forward(self, *arguments: Array) -> tuple[Array, ...]:
+        """With one more argument, a direction in each row; and one more result, their slopes."""
+        solve, moving = self._of_moving(*arguments[:-1])
+        _, slopes, found = jax.vmap(
+            lambda direction: jax.jvp(solve, (moving,), (direction,), has_aux=True),
+            out_axes=(None, 0, None),
+        )(arguments[-1])
+        return *found, slopes
+
+    def lower(self, mode: str, width: int) -> list[jax.stages.Lowered]:
+        """The program of a mode. Reverse mode has two: the solve, and a pass back through it."""
+        identity, entries = self.structure.identity, pack(self.parameters, np)
+        example = (entries, np.uint32(0), np.zeros(self.structure.guess_size), np.True_)
+        if mode == "values":
+            return [programs.lowered(identity, self.values, *example)]
+        if mode == "forward":
+            size = sum(jax.tree.leaves(self.parameters)[place].size for place in self.moving)
+            return [programs.lowered(identity, self.forward, *example, np.zeros((width, size)))]
+        trees: list[Any] = []
+
+        def recording(*arguments: Array) -> tuple[Any, ...]:
+            _, pull, found = jax.vjp(*self._of_moving(*arguments), has_aux=True)
+            tape, tree = jax.tree.flatten(pull)
+            trees.append(tree)
+            return *found, tape
+
+        def backward(tape: list[Array], weights: Array) -> Array:
+            return jnp.asarray(jax.tree.unflatten(trees[0], tape)(weights)[0])
+
+        first = programs.lowered(identity, recording, *example)
+        weights = np.zeros(len(self.structure.positions(self.tracked)))
+        return [first, programs.lowered(identity, backward, first.out_info[-1], weights)]

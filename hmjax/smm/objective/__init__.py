@@ -1,0 +1,1 @@
+"""From parameters to residuals: coordinates, weights, penalties and limits."""

@@ -1,0 +1,1 @@
+"""The step, pools of searches, best policies and grids."""
