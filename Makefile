@@ -1,9 +1,11 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
+# The newest JAX needs a newer Python. pyenv's shims work only for versions that it has switched on.
+NEWEST_PYTHON ?= $(lastword python3.13 $(wildcard $(shell pyenv root 2>/dev/null)/versions/3.13*/bin/python))
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: estimate test test-slow lint wheel lowest benchmark
+.PHONY: estimate test test-slow lint wheel lowest newest benchmark
 
 estimate: .venv/installed
 	$(BIN)/hmjax estimate health-prices
@@ -23,7 +25,10 @@ wheel: .venv/installed-dev
 	bash .ci/check-install $(BIN)/python
 
 lowest:
-	bash .ci/check-lowest $(PYTHON)
+	bash .ci/check-versions lowest $(PYTHON)
+
+newest:
+	bash .ci/check-versions newest $(NEWEST_PYTHON)
 
 benchmark: .venv/installed-benchmarks
 	$(BIN)/python -m benchmarks
