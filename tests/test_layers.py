@@ -48,6 +48,15 @@ def test_a_folder_imports_only_from_those_before_it(name):
     assert [edge for edge in edges if layer(edge[1]) not in allowed] == []
 
 
+def test_each_folder_of_the_estimator_imports_only_from_those_before_it():
+    def rank(module):
+        folders = ["objective", "derivatives", "search", "inference"]
+        return sum(i + 1 for i, name in enumerate(folders) if f"smm.{name}" in module)
+
+    edges = [(own, other) for own in GRAPH if layer(own) == "smm" for other in GRAPH[own]]
+    assert [edge for edge in edges if rank(edge[1]) > rank(edge[0])] == []
+
+
 def test_no_files_import_each_other_in_a_circle():
     assert "hmjax.report.terminal" in GRAPH["hmjax.report.result"]  # an import inside a function
     graphlib.TopologicalSorter(GRAPH).prepare()

@@ -18,7 +18,7 @@ from hmjax.smm.objective.residuals import Criterion
 from hmjax.smm.search import pool
 from hmjax.smm.search.device import DeviceLane
 from hmjax.smm.search.fit import Fit
-from hmjax.smm.search.review import inspected_at
+from hmjax.smm.search.inspection import inspected_at
 from hmjax.smm.search.searcher import Searcher
 from hmjax.smm.search.setup import Setup
 from hmjax.smm.search.state import Search

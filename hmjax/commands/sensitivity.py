@@ -27,7 +27,7 @@ from hmjax.smm.inference.errors import linearize, residual_covariance
 from hmjax.smm.inference.surroundings import measure_noise
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.search.fit import Fit
-from hmjax.smm.search.review import located
+from hmjax.smm.search.inspection import located
 
 NEAR_OPTIMUM = 1e-2
 

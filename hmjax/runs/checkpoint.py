@@ -1,6 +1,7 @@
 """Checkpoints: named arrays and a JSON header in one .npz file. Loading one runs no code."""
 
 import json
+import math
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from hmjax.smm.monitor import State
 CHECKPOINT_FORMAT = 3
 HEADER = "header"
 CHANGES_LISTED = 5
+ROUNDING = 1e-13
 
 
 class Identity(NamedTuple):
@@ -70,7 +72,7 @@ class Checkpoint:
         changes = []
         for key in (key for key in saved | current if key not in added | retired | ignored):
             before, now = saved.get(key), current.get(key)
-            if before != now:
+            if not _alike(before, now):
                 short = len(f"{before}{now}") < 80
                 changes.append(f"{key} was {before} and is {now}" if short else f"{key} changed")
         if changes:
@@ -100,3 +102,12 @@ class Checkpoint:
         intact = "The last checkpoint is intact: add --resume." if self.path.exists() else ""
         with writing(self.path, intact), atomic(self.path) as file:
             np.savez(file, **arrays)
+
+
+def _alike(before: Any, now: Any) -> bool:
+    """Numbers that a script computes differ in their last digits from one CPU to another."""
+    if isinstance(before, list) and isinstance(now, list):
+        return len(before) == len(now) and all(map(_alike, before, now))
+    if isinstance(before, float) and isinstance(now, float):
+        return math.isclose(before, now, rel_tol=ROUNDING)
+    return bool(before == now)

@@ -299,3 +299,9 @@ def test_estimation_meets_every_target_even_if_the_takeoffs_must_move(start, yea
     assert solution["takeoff_year"].tolist() == [1860, 1940]
     assert solution["life_expectancy"][5] == pytest.approx(66.22)
     assert solution["income_growth"] == pytest.approx(20.69)
+
+
+@pytest.mark.parametrize("optimizer", ["lbfgs", "adam"])
+def test_first_order_optimizers_meet_every_target(optimizer):
+    job = hmjax.load("medical-expansion", estimate={"optimizer": optimizer})
+    assert hmjax.estimate(job).record["loss"] < 1e-10

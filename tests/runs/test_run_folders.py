@@ -1,3 +1,4 @@
+import contextlib
 import errno
 import json
 
@@ -131,6 +132,14 @@ def stopped(no_report, tmp_path):
     with pytest.raises(hmjax.SolveError, match="--resume"):
         hmjax.estimate(job, tmp_path / "run", time_limit=0)
     return job, tmp_path / "run"
+
+
+@pytest.mark.parametrize(("change", "resumes"), [(3e-16, True), (1e-11, False)])
+def test_a_change_in_the_last_digit_is_no_change(no_report, tmp_path, change, resumes):
+    with pytest.raises(hmjax.SolveError, match="--resume"):
+        hmjax.estimate(toy.job(), tmp_path, time_limit=0)
+    with contextlib.nullcontext() if resumes else pytest.raises(hmjax.InputError, match="changed"):
+        hmjax.estimate(toy.job(toy.NOISY * (1 + change)), tmp_path, resume=True)
 
 
 def test_resuming_a_changed_job_or_changed_data_is_refused_saying_what(stopped):

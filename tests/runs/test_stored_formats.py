@@ -40,6 +40,17 @@ def test_a_checkpoint_resumes(stored, name, tmp_path, monkeypatch):
     np.testing.assert_allclose(resumed["model"], unbroken["model"], rtol=1e-6)
 
 
+@pytest.mark.parametrize("stored", FORMATS, ids=lambda path: path.name)
+def test_a_stopped_search_keeps_its_history_and_its_best_point(stored, tmp_path, monkeypatch):
+    monkeypatch.setattr("hmjax.report.page.write_report", lambda result, folder: None)
+    shutil.copy(stored / "estimate.npz", tmp_path / "checkpoint.npz")
+    with np.load(stored / "estimate.npz") as saved:
+        (rows,) = (saved[name] for name in saved.files if "history" in name)
+    losses = hmjax.estimate(toy.job(), tmp_path, resume=True).tables["history"]["loss"]
+    np.testing.assert_array_equal(losses[: len(rows)], rows[:, 0])
+    assert losses[len(rows)] <= losses[len(rows) - 1] * (1 + 1e-12) < losses[0]
+
+
 def short(path):
     return "-".join(path.relative_to(STORED).with_suffix("").parts)
 

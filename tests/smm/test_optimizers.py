@@ -74,7 +74,7 @@ def cube_below_a_wall(p):
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
 def test_a_trial_without_a_solution_is_a_rejected_step(optimizer):
-    settings = {"optimizer": optimizer, "free": {"x": {"start": 1.0, "bounds": [0, 20]}}}
+    settings = {"optimizer": optimizer, "free": {"x": {"start": 1.3, "bounds": [0, 20]}}}
     job = hmjax.load(cube_below_a_wall, targets={"cube": {"value": 8.0}}, estimate=settings)
     estimates, _, statuses = search(job)
     assert any(statuses)

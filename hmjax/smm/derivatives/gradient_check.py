@@ -48,15 +48,15 @@ def verdict(site: Neighborhood, *, autodiff: bool, quick: bool = False) -> Verdi
     """
     failing = np.isfinite(site.centre.values)
     if autodiff:
-        if quick and (_match_central_differences(site)):
+        if quick and _match_central_differences(site):
             return Verdict(np.zeros_like(failing), False)
         failing = _departures(site, _autodiff_nodes)
         if not failing.any():
             return Verdict(failing, False)
-    rough = failing & (_departures(site, _difference_nodes))
+    rough = failing & _departures(site, _difference_nodes)
     # Once differences are taken for one value they cost nothing for the others, so all or none.
     if rough.any() and autodiff:
-        failing &= not (_right_on_average(site, failing))
+        failing &= not _right_on_average(site, failing)
     return Verdict(failing, bool(rough.any()))
 
 
@@ -181,7 +181,7 @@ def _departures(site: Neighborhood, nodes: _Nodes) -> np.ndarray:
         place = int(widest.max(axis=1).argmax())
         old = panels[place]
         points = [start + (old.start + share * old.span) * line for share in (0.25, 0.75)]
-        if not (new := (nodes(site, line, points))):
+        if not (new := nodes(site, line, points)):
             break
         panels[place : place + 1] = [
             _Panel(old.start, old.span / 2, [old.nodes[0], new[0], old.nodes[1]]),
@@ -210,7 +210,7 @@ def _right_on_average(site: Neighborhood, rows: np.ndarray) -> bool:
     if not site.centre.jacobian[rows].any(axis=1).all():
         return False
     for choice, length in enumerate((PIECES, 3 * PIECES)):
-        if not (laid := (_line(site, _autodiff_nodes, length, PIECES + 1, choice))):
+        if not (laid := _line(site, _autodiff_nodes, length, PIECES + 1, choice)):
             return bool(choice)
         changes = np.diff([node.values[rows] for node in laid[2]], axis=0)
         slopes = np.array([node.slopes[rows] for node in laid[2]]) / PIECES

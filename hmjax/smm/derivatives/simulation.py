@@ -71,7 +71,7 @@ def population_slopes(
     if rough:
         found[0, rows] = _over_windows(site, rows)
     else:
-        found[0, rows] = (stencil(site.scaled(FINE))).jacobian[rows]
+        found[0, rows] = stencil(site.scaled(FINE)).jacobian[rows]
     return PopulationSlopes(found[0], found)
 
 
@@ -95,7 +95,7 @@ def _over_seeds(sites: list[Neighborhood], rows: np.ndarray) -> PopulationSlopes
         worst = np.maximum(size_errors / SLOPE_ERROR, errors / ANGLE_ERROR)
         excess = np.max(worst / np.maximum(lengths, 1e-300))
         more = min(int(len(shifts) * min(excess, 10) ** 2), MOST_STENCILS) - max(len(shifts), drawn)
-        sites = (replicas(site, drawn, drawn + more, slopes=True)) if more > 1 else []
+        sites = replicas(site, drawn, drawn + more, slopes=True) if more > 1 else []
         drawn += more
     mean = np.mean(jacobians, axis=0)
     # A move whose effect cannot be told from noise has none, and must not seem identified.
@@ -109,7 +109,7 @@ def _over_windows(site: Neighborhood, rows: np.ndarray) -> np.ndarray:
     """Noise falls with the width of differences and bias grows: stop where two widths agree."""
     best, least, last = None, np.inf, None
     for window in WINDOWS:
-        jacobian = (stencil(site.scaled(window))).jacobian[rows]
+        jacobian = stencil(site.scaled(window)).jacobian[rows]
         if last is not None:
             gaps, sizes = (_shifts(site, jacobian + sign * last, rows) for sign in (-1, 1))
             gap = 2 * np.linalg.norm(gaps) / np.linalg.norm(sizes) if sizes.any() else 1e300

@@ -29,17 +29,21 @@ class Criterion(NamedTuple):
         whitener[moments:, moments + len(rows) :] = np.eye(smoothed)
         return cls(whitener, rows, limits.lower, limits.upper, problem.box.log)
 
-    def excess(self, values: Any, shifts: Any = 0.0) -> Any:
-        """How far each limited value, once shifted, lies beyond its ends."""
-        shifted = values[self.limit_rows] + shifts
-        return shifted - shifted.clip(self.least, self.most)
+    def excess(self, values: Any, shifts: Any = 0.0, xp: Any = np) -> Any:
+        """How far each limited value, once shifted, lies beyond its ends.
+
+        One with a shift is drawn to that end from both sides, so that steps meet no wall there.
+        """
+        limited = values[self.limit_rows]
+        end = xp.where(shifts < 0, self.least, self.most)
+        return limited + shifts - xp.where(shifts == 0, limited.clip(self.least, self.most), end)
 
     def limit_terms(
         self, values: Array, slopes: Array, stiffness: Array, shifts: Array
     ) -> tuple[Array, Array]:
         """The residuals that make the loss an augmented Lagrangian, and their Jacobian."""
-        excess = self.excess(values, shifts)
-        active = (excess != 0) | (self.least == self.most)
+        excess = self.excess(values, shifts, jnp)
+        active = (excess != 0) | (shifts != 0) | (self.least == self.most)
         return stiffness * excess, (stiffness * active)[:, None] * slopes[self.limit_rows]
 
     def limit_margins(self, values: Array, slopes: Array, sizes: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Where an estimate's search stands, and the scales by which its surroundings are measured."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -61,7 +62,7 @@ class Fit(Candidate):
     def optimality(self) -> float:
         """The step that is left: in standard errors if rough, else as a share of the misses."""
         share = float(self.search.state.optimality)
-        return share * np.sqrt(self.loss) / self.unit if self.rough else min(share, 1.0)
+        return share * math.sqrt(self.loss) / self.unit if self.rough else min(share, 1.0)
 
     @property
     def tolerance(self) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 from hmjax.smm.objective.problem import Box
 from hmjax.smm.search.fit import Fit
 from hmjax.smm.search.pool import Ending
-from hmjax.smm.search.review import STIFFENING
 from hmjax.smm.search.setup import Outcome
 from hmjax.smm.search.state import Search
 
@@ -34,7 +33,7 @@ def informed(fresh: Search, scout: Fit) -> Search:
     return fresh.changed(
         **{name: getattr(plan, name) for name in learnt},
         **{name: getattr(notes, name) for name in ("distrusted", "tested_at", "kinked")},
-        stiffness=STIFFENING * scout.unit / scout.limit_scales,
+        stiffness=scout.unit / scout.limit_scales,
     )
 
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from hmjax.smm.derivatives.evaluator import Evaluate, Evaluation, Probe
+from hmjax.smm.search.inspection import DIFFERENCE_TOLERANCE
 from hmjax.smm.search.policy import ROUNDING, WINDOW, Policy
-from hmjax.smm.search.review import DIFFERENCE_TOLERANCE
 from hmjax.smm.search.setup import Outcome, Setup
 
 ROUNDS = 12

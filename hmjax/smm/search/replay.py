@@ -5,7 +5,8 @@ SLSQP's state is hidden, so it is run again from its start, and answered from sa
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields
+from typing import Any
 
 import jax
 import numpy as np
@@ -83,7 +84,7 @@ def optimize_resumably(
         text = f"loss {rows[-1][0]:.6g}" if rows else ""
         monitor.update(stage, lambda: replay.arrays() | carried, len(rows), None, text)
 
-    def search(pause: Callable[[], None]) -> tuple[Policy, np.ndarray, int]:
+    def search(pause: Callable[[], None]) -> tuple[dict[str, Any], np.ndarray, int]:
         def note(policy: Policy) -> None:
             rows.append(np.array([policy.loss, policy.optimality, True, *policy.point]))
             if not replay.catching_up:
@@ -92,10 +93,12 @@ def optimize_resumably(
         best = best_policy(Policy.starting(replay, setup, point, lower, upper), note)
         (whole,) = evaluate([Probe(best.point, replay.guess, slopes=False)])
         here = best.here._replace(guess=whole.guess, outputs=whole.outputs)
-        return replace(best, evaluate=list, here=here), np.array(rows), replay.count  # type: ignore[arg-type]
+        # An evaluator cannot be sent to the other processes.
+        sent = {each.name: getattr(best, each.name) for each in fields(best)}
+        return sent | {"here": here, "evaluate": None}, np.array(rows), replay.count
 
     best, history, evaluations = batch.once_in_steps(search, save)
-    return replace(best, evaluate=evaluate), history, evaluations
+    return Policy(**best | {"evaluate": evaluate}), history, evaluations
 
 
 def optimize_each(

@@ -12,6 +12,7 @@ from hmjax.smm.search import levenberg_marquardt
 from hmjax.smm.search.setup import Outcome, Setup
 
 BARRIER_WEIGHT = 0.2
+STIFFENING = 10.0  # of the limits, from one search to the next
 NEGLIGIBLE = 1e-12  # of the values: an effect this small may be rounding
 
 
@@ -107,7 +108,13 @@ class Search(NamedTuple):
         return self.changed(**changes)._replace(state=state, outcome=Outcome.running)
 
     def nearby(self, point: Any = None, **changes: Any) -> "Search":
-        """A search of a slightly different problem, which goes by what this one has learnt."""
+        """A search of a slightly different problem, which goes by what this one has learnt.
+
+        Its limits keep their multipliers but are soft again, or it would creep from wall to wall.
+        """
+        softer = STIFFENING**self.notes.tightenings
+        changes |= {"stiffness": self.plan.stiffness / softer, "tightenings": 0}
+        changes["shifts"] = self.plan.shifts * softer**2
         if (targets := changes.get("targets")) is not None:
             changes["targets"] = np.append(targets, self.plan.targets[len(targets) :])
         return self.restarted(point, restarts=0, **changes)._replace(steps=0, evaluations=0)
