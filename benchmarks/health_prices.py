@@ -48,6 +48,10 @@ def run(quick: bool) -> list[Measurement]:
     medicare = hmjax.load("health-prices-medicare")
     insured = measure(lambda p: medicare.model.solve(p), medicare.parameters)
 
+    perfect = hmjax.load("health-prices", options={"expectations": "perfect"})
+    foreseen = measure(lambda x: perfect.moments(at(x)), values)
+    columns = measure(jax.jacfwd(lambda x: (perfect.moments(at(x)),) * 2, has_aux=True), values)
+
     points, error = coarsest_grid(parameters, whole.result)
     paper = timed(
         lambda: baseline.transition(parameters, points, BROYDEN_TOLERANCE), 1 if quick else 5
@@ -64,6 +68,12 @@ def run(quick: bool) -> list[Measurement]:
         Measurement("loss and gradient", gradient.best / solve.best, "solves", at_most=2.5),
         Measurement("moments and Jacobian", jacobian.best / solve.best, "solves", at_most=4),
         Measurement("moments and Jacobian: compilation", jacobian.first, "s"),
+        Measurement("with foresight", 1e3 * foreseen.best, "ms", at_most=25),
+        Measurement("with foresight over static", foreseen.best / solve.best, "x", at_most=15),
+        Measurement("with foresight: compilation", foreseen.first, "s"),
+        Measurement(
+            "with foresight: and Jacobian", columns.best / foreseen.best, "paths", at_most=4
+        ),
     ]
     if not quick:
         model = hmjax.load("health-prices", options={"horizon": 10 * job.model.horizon}).model

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hmjax import models as registry
 from hmjax.errors import InputError, unknown
@@ -29,6 +29,17 @@ from hmjax.runs.clock import stopwatch
 from hmjax.smm.untraced import seeded
 
 
+class Found(NamedTuple):
+    """A job's model, and what finding it showed."""
+
+    kind: type[Model]
+    folder: Path
+    inputs: Inputs
+    read: list[Path]  # the files that its code has read
+    drew: bool  # whether importing it drew random numbers
+    code_hash: str | None
+
+
 def load(
     job: Any, *, set: Mapping[str, Any] | None = None, from_run: Any = None, **sections: Any
 ) -> Job:
@@ -50,10 +61,25 @@ def load(
             model_code, source = models.find(spec.model, folder)
             inputs.sources += [source] if source else []
         drew = generators.states != before and spec.model not in registry.REGISTRY
-    freed = spec.optimize.free | spec.estimate.free
-    starts = {k: v.start for k, v in freed.items() if v.start is not None}
-    kind = models.as_class(model_code, starts | spec.parameters)
+    kind = models.as_class(model_code, start_values(spec) | spec.parameters)
+    found = Found(kind, folder, inputs, read, drew, code_hash)
+    return assemble(spec, stated | {"model": model_code}, found, set, from_run)
 
+
+def start_values(spec: Spec) -> dict[str, Any]:
+    freed = spec.optimize.free | spec.estimate.free
+    return {name: each.start for name, each in freed.items() if each.start is not None}
+
+
+def assemble(
+    spec: Spec,
+    stated: document.Document,
+    found: Found,
+    set: Mapping[str, Any] | None = None,
+    from_run: Any = None,
+) -> Job:
+    """The job, once its model is found."""
+    kind, folder, inputs, read, drew, code_hash = found
     overrides = document.to_builtin_types(set or {}, Path())
     known = declarations(kind.parameter_type) | declarations(kind)
     for label in overrides:
@@ -63,7 +89,7 @@ def load(
     with blamed_on_model(spec.model):
         model = models.with_options(kind, spec.options | options, spec.seed)
 
-    parameters = _parameters(kind.parameter_type, spec, starts, inputs)
+    parameters = _parameters(kind.parameter_type, spec, start_values(spec), inputs)
     earlier = None if from_run is None else read_earlier_run(from_run, spec.model)
     if earlier:
         parameters = _take_earlier(earlier, spec, parameters, inputs)
@@ -137,10 +163,7 @@ def _read_spec(job: Any, sections: Mapping[str, Any]) -> tuple[Spec, document.Do
         )
 
     model = given.get("model")
-    base: document.Document = {}
     if isinstance(model, str):
-        if model in registry.REGISTRY:
-            base = document.read(registry.job_file(model))
         model = None
     elif callable(model):
         given["model"] = getattr(model, "__name__", type(model).__name__)
@@ -150,8 +173,17 @@ def _read_spec(job: Any, sections: Mapping[str, Any]) -> tuple[Spec, document.Do
             "From Python, give a name, a function or a Model class (not an instance)."
         )
     changes = document.to_builtin_types(sections, Path())
+    return *resolve(given, changes, where), folder.absolute(), model
+
+
+def resolve(
+    given: document.Document, changes: Mapping[str, Any], where: str
+) -> tuple[Spec, document.Document]:
+    """`changes` over what is `given`, over any built-in job; and the same without that job."""
+    built_in = given["model"] in registry.REGISTRY
+    base = document.read(registry.job_file(given["model"])) if built_in else {}
     spec = parse(Spec, document.merge(document.merge(base, given), changes), where)
-    return spec, document.merge(given, changes), folder.absolute(), model
+    return spec, document.merge(given, changes)
 
 
 def _parameters(
@@ -202,7 +234,7 @@ def _scenarios(
     def declared(name: str, given: dict[str, Any]) -> Scenario:
         values = inputs.parameter_values(type(parameters), given, f"scenarios.{name}")
         parameters.replace(**values).validate()
-        return Scenario(name, lambda base: base.replace(**values))
+        return model.scenario(name, values, parameters)
 
     built_in = model.scenarios()
     if not built_in or built_in[0].change(parameters).entries() != parameters.entries():

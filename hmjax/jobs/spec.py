@@ -88,6 +88,7 @@ class Spec(Section):
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**32)] = 0
     batch_size: Annotated[Count, Field(le=MAX_BATCH_SIZE)] | None = None
     fan_draws: Annotated[Count, Field(ge=20, le=MAX_DRAWS)] = 512
+    check_horizon: Annotated[bool, Field(strict=True)] = True
     options: dict[str, Any] = {}
     parameters: dict[str, Any] = {}
     targets: dict[str, Target] = {}
@@ -97,4 +98,5 @@ class Spec(Section):
     grid: Grid = Grid()
     sensitivity: Sensitivity = Sensitivity()
     scenarios: dict[str, dict[str, Any]] = {}
+    specifications: dict[str, dict[str, Any]] = {}
     ranges: dict[str, tuple[Number, Number]] = {}

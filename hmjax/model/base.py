@@ -97,6 +97,14 @@ class Model(eqx.Module):
         """The built-in counterfactuals, the baseline first."""
         return (Scenario("baseline", lambda parameters: parameters),)
 
+    def scenario(self, name: str, values: Mapping[str, Any], baseline: Any) -> Scenario:
+        """The counterfactual that a job states by these values, against its parameters."""
+        return Scenario(name, lambda parameters: parameters.replace(**values))
+
+    def longer_horizon(self) -> dict[str, Any]:
+        """The options of this model with a later end, against which results are checked."""
+        return {}
+
     def outcomes(self, solution: Solution, baseline: Solution) -> dict[str, Array]:
         """The numbers reported for each scenario; without any, the targeted moments are."""
         return {}

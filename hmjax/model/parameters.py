@@ -123,6 +123,10 @@ class Parameters(eqx.Module):
             )
         }
 
+    def in_effect(self) -> Self:
+        """The same, where a value that stands for another, as for "observed", is replaced by it."""
+        return self
+
     def validate(self) -> None:
         """Raise `InputError` for a wrong shape or a value outside its domain."""
         for name, declared in declarations(self).items():

@@ -20,6 +20,8 @@ from hmjax.numerics.cohorts import Choices, Economy, Prices, Totals, Unknowns, y
 
 Reactions = Float[Array, "choices groups births prices*knots"]
 
+DAMPED_SHARE = 0.7
+
 
 class Spacing(NamedTuple):
     """How coarse the Jacobian is, in periods. It sets the solver's speed, not its result."""
@@ -43,6 +45,16 @@ class InverseJacobian(NamedTuple):
     def replanning(self, move: Prices) -> Choices:
         """The change in every cohort's choices that this move in prices should bring."""
         return self.reactions @ (move @ self.projection.T).ravel()
+
+
+class Damping(NamedTuple):
+    """In place of an `InverseJacobian`: a step goes part of the way to the implied prices."""
+
+    def __call__(self, miss: Prices) -> Prices:
+        return DAMPED_SHARE * miss
+
+    def replanning(self, move: Prices) -> float:
+        return 0.0
 
 
 def splines(size: int, spacing: int) -> tuple[np.ndarray, Float[np.ndarray, "size knots"]]:

@@ -4,7 +4,7 @@ The Jacobian comes from `cohort_jacobian`, and Anderson mixing makes up for what
 Neither affects a result: the residuals are exact, and so is the linear system of the derivatives.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,18 +12,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from hmjax.numerics.anderson import History, solve_linear
-from hmjax.numerics.cohort_jacobian import InverseJacobian, Spacing, inverse_jacobian
-from hmjax.numerics.cohorts import (
-    Economy,
-    Prices,
-    Unknowns,
-    blank_response,
-    by_year,
-    linearised_lives,
-    residuals,
-    respond,
-)
+from hmjax.numerics.anderson import History
+from hmjax.numerics.cohort_jacobian import Damping, InverseJacobian, Spacing, inverse_jacobian
+from hmjax.numerics.cohort_plans import blank_response, respond
+from hmjax.numerics.cohorts import Economy, Prices, Unknowns, residuals
+from hmjax.numerics.path_slopes import tangent_solve
 
 TOLERANCE = 1e-11  # on prices less implied prices
 SLACK = 1.0  # cohorts need be no more exact than markets are
@@ -49,7 +42,7 @@ class _Search(NamedTuple):
     miss: Prices  # at `best`
     totals: Array  # at `best`
     steady_totals: Array  # at `best`
-    inverse: InverseJacobian
+    inverse: InverseJacobian | Damping
     drift: Array  # how far prices have moved since `inverse` was built
     history: History
     move: Prices
@@ -62,19 +55,22 @@ class _Search(NamedTuple):
 def solve_path(
     economy: Economy,
     guess: Unknowns,
-    spacing: Spacing,
+    spacing: Spacing | None,
     *,
     tolerance: float = TOLERANCE,
     max_evaluations: int = 80,
 ) -> Transition:
-    """Find the prices at which every cohort optimises and every market clears. It never raises."""
+    """Find the prices at which every cohort optimises and every market clears. It never raises.
+
+    Without a `spacing` no Jacobian is built: more evaluations, but less time for a short path.
+    """
     fixed, guess = lax.stop_gradient((economy, guess))
     found = _search(fixed, guess, spacing, tolerance, max_evaluations)
     unknowns = lax.custom_root(
         lambda point: residuals(economy, point),
         found.best,
         lambda _, root: root,
-        lambda apply, right_side: _tangent_solve(fixed, found, apply, right_side),
+        partial(tangent_solve, fixed, found.best, found.totals, found.inverse),
     )
     prices = found.best.prices
     steady = found.totals.at[:, :: prices.shape[1] - 1].set(found.steady_totals)
@@ -84,9 +80,13 @@ def solve_path(
 
 
 def _search(
-    economy: Economy, guess: Unknowns, spacing: Spacing, tolerance: float, max_evaluations: int
+    economy: Economy,
+    guess: Unknowns,
+    spacing: Spacing | None,
+    tolerance: float,
+    max_evaluations: int,
 ) -> _Search:
-    build = jax.jit(inverse_jacobian, static_argnums=3)
+    build = jax.jit(inverse_jacobian if spacing else lambda *_: Damping(), static_argnums=3)
 
     def unsolved(miss: Prices) -> Array:
         return jnp.isfinite(miss).all() & (jnp.max(jnp.abs(miss)) > tolerance)
@@ -110,7 +110,7 @@ def _search(
 
         drift = state.drift + jnp.where(accepted, jnp.max(jnp.abs(state.move)), 0.0)
         slow = ~(size < SLOW * last_size) & unsolved(miss)
-        rebuild = first | (drift > FAR) | (slow & (drift > 0))
+        rebuild = first | (bool(spacing) & ((drift > FAR) | (slow & (drift > 0))))
         # Under vmap a `cond` would always build; this loop does so only if some member must.
         inverse, _ = lax.while_loop(
             lambda pending: pending[1],
@@ -155,39 +155,6 @@ def _search(
         jacobians=jnp.int32(0),
     )
     return lax.while_loop(unfinished, advance, start)
-
-
-def _tangent_solve(
-    economy: Economy, found: _Search, apply: Callable[[Unknowns], Unknowns], right_side: Unknowns
-) -> Unknowns:
-    """Solve with the exact Jacobian, `apply`. The search's approximate one only speeds this up."""
-    # Worked out again here, so that a search without derivatives need not carry them along.
-    *_, slopes = linearised_lives(economy, found.best)
-    by_age = jnp.stack(slopes.contributions, axis=2).swapaxes(0, 1)
-    effects = by_year(by_age).transpose(4, 2, 0, 1, 3)
-
-    @jax.jit
-    def precondition(miss: Unknowns) -> Unknowns:
-        step = slopes.step(miss.choices)
-        of_the_living = by_year(jnp.broadcast_to(step, (miss.ages, *step.shape)))
-        _, implied = jax.jvp(
-            lambda totals: economy.implied_prices(totals, found.best.prices),
-            (found.totals,),
-            (jnp.einsum("tmacg,acgt->mt", effects, of_the_living),),
-        )
-        move = found.inverse(miss.prices + implied)
-        return Unknowns(move, step + found.inverse.replanning(move))
-
-    @jax.jit
-    def precondition_transposed(miss: Unknowns) -> Unknowns:
-        return jax.linear_transpose(precondition, miss)(miss)[0]
-
-    return lax.custom_linear_solve(
-        apply,
-        right_side,
-        lambda matrix, vector: solve_linear(matrix, precondition, vector),
-        lambda matrix, vector: solve_linear(matrix, precondition_transposed, vector),
-    )
 
 
 def _worst(miss: Prices, tolerance: float) -> Prices:

@@ -4,10 +4,13 @@ Every cohort plans the rest of its life. Pairing the longest plan with the short
 fills a rectangle of 17 by 8 with no idle cell.
 """
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from hmjax.models.health_prices.parameters import AGES
+
+EARLY_COHORTS = len(AGES) - 1  # those past the first age in 1950
 
 _PAIRS = [(young, AGES[-1] - young) for young in AGES[: len(AGES) // 2]]
 COHORT = np.array([[k for k in pair for _ in AGES[k:]] for pair in _PAIRS]).T  # by its age now
@@ -32,3 +35,12 @@ def present(cells: Array) -> Array:
 def spread(by_age: Array) -> Array:
     """Each cell's value, from that of its planned age. One number holds for all."""
     return by_age[PLANNED_AGE] if by_age.ndim else by_age
+
+
+def along_cohorts(realised: Array, planned: Array) -> Array:
+    """From values by year and age, and the last year's plans, to values by cohort and age."""
+    last = len(realised) - 1
+    t = np.arange(-EARLY_COHORTS, last + 1)[:, None] + AGES
+    lived = np.maximum(t, 0) * len(AGES) + AGES  # before 1950, in the steady state
+    to_come = realised.size + CELLS_BY_AGE[AGES, AGES - np.maximum(t - last, 0)]
+    return jnp.append(realised, planned)[np.where(t <= last, lived, to_come)]

@@ -77,8 +77,10 @@ INSURANCE_NOTES = (
     "Households face no risk in their health costs, so welfare counts the transfers and the "
     "distortions of public cover, but not its value as insurance.",
 )
-NOTES = (
-    "Households expect each period's prices and health technology to last, so nobody foresees a "
-    "change of policy or of mark-ups.",
-    "Only chi / xi affects choices, so at most one of the two can be estimated.",
-)
+EXPECTATIONS = {
+    "static": "Households expect each period's prices and health technology to last, so nobody "
+    'foresees a change of policy or of mark-ups. With expectations = "perfect" they do.',
+    "perfect": "From 1950 households foresee all prices, technology and policy. That includes a "
+    "scenario's changes, unless it is `announced` in a later year.",
+}
+ONLY_THE_RATIO = "Only chi / xi affects choices, so at most one of the two can be estimated."

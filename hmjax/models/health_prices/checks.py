@@ -1,15 +1,11 @@
 """Whether a transition is an equilibrium and, if not, why."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array, lax
 
 from hmjax.model import Axis, Check
-from hmjax.models.health_prices.cells import CELLS_BY_AGE, IS_PRESENT, PLANNED_AGE
-from hmjax.models.health_prices.household import LEAST_SURVIVAL
-from hmjax.models.health_prices.parameters import AGE, AGES, HealthPricesParameters
-from hmjax.models.health_prices.series import utility_unit
+from hmjax.models.health_prices.faults import Faults
+from hmjax.models.health_prices.parameters import AGE, HealthPricesParameters
 from hmjax.models.health_prices.solver import TOLERANCE
 from hmjax.models.health_prices.transition import Record, Transition
 
@@ -20,45 +16,14 @@ NO_CONVERGENCE = "There may be no equilibrium. Move the parameters towards value
 HIGH_COVER = " High public cover can cause this, through its tax: lower cover or cover_scale."
 
 
-class Faults(NamedTuple):
-    """By year and age, the worst miss in any cohort's plan; zero where all is well."""
-
-    value: Array
-    survival: Array
-    conditions: Array
-    curvature: Array
-    giving_up: Array
-
-
-def _faults(p: HealthPricesParameters, transition: Transition) -> Array:
-    """`Faults`, stacked."""
-    system, o = transition.periods.system, transition.records.outlook
-    life, ends = system.life, AGES[-1] == PLANNED_AGE
-    unit = utility_unit(p, transition.records.prices.log_wage)[:, None, None]
-    budget, health, euler = map(jnp.abs, system.residuals.plan)
-    mortality = o.accidental[:, PLANNED_AGE] + life.mortality
-    cash = life.consumption + life.spending + life.savings
-    value_of_consuming_all = o.chi[:, None, None] + jnp.exp((1 - p.gamma) * jnp.log(cash)) / (
-        1 - p.gamma
-    )
-    cells = Faults(
-        # A number that cannot be computed shows no cause: the conditions report it.
-        value=jnp.where(~IS_PRESENT & (life.value < 0), -unit * life.value, 0.0),
-        survival=jnp.where(~ends & (mortality > 1 - LEAST_SURVIVAL), mortality, 0.0),
-        conditions=jnp.maximum(budget, jnp.maximum(health, euler)),
-        curvature=-system.pivots,
-        giving_up=jnp.where(ends, 0.0, unit * (value_of_consuming_all - life.value)),
-    )
-    flat = jnp.stack(cells).reshape(len(cells), len(unit), -1)
-    return jnp.max(flat[..., CELLS_BY_AGE], axis=-1, initial=0.0)
-
-
 def _reached(transition: Transition, faults: Faults) -> Array:
     """The years up to the first that fails. Later ones mean nothing."""
     records = transition.records
+    if transition.converged is None:
+        return jnp.ones(len(records.labor_share), bool)
     no_maximum = faults.curvature if records.outlook.optimises else 0.0
     failed = jnp.any(faults.value + faults.survival + no_maximum != 0, axis=1)
-    failed |= (records.labor_share > 1) | ~transition.periods.converged
+    failed |= (records.labor_share > 1) | ~transition.converged
     failed |= ~transition.steady_state.converged
     if records.health_tax is not None:
         failed |= records.drivers.pension_tax + records.health_tax > 1
@@ -69,10 +34,10 @@ def _reached(transition: Transition, faults: Faults) -> Array:
 def checks(p: HealthPricesParameters, transition: Transition, year: Axis) -> tuple[Check, ...]:
     """From cause to symptom, in the years that are reached."""
     p, transition = lax.stop_gradient((p, transition))
-    records, stacked = transition.records, _faults(p, transition)
+    records, stacked = transition.records, transition.faults
     reached = _reached(transition, Faults(*stacked))
     faults = Faults(*jnp.where(reached[:, None], stacked, 0.0))
-    markets = jnp.where(reached[:, None], transition.periods.system.residuals.aggregates, 0.0)
+    markets = jnp.where(reached[:, None], transition.markets, 0.0)
     steady, labor_share = transition.steady_state.system.residuals, records.labor_share
     taxes, budget = _insurance(records, reached, markets, year)
     or_cover = HIGH_COVER if taxes else ""
@@ -130,6 +95,7 @@ def checks(p: HealthPricesParameters, transition: Transition, year: Axis) -> tup
             remedy=NO_CONVERGENCE + or_cover,
         ),
         *budget,
+        *_foresight(transition, year, or_cover),
         *(_optimality(faults, year) if records.outlook.optimises else ()),
     )
 
@@ -156,6 +122,21 @@ def _insurance(
         remedy=NO_CONVERGENCE + HIGH_COVER,
     )
     return [taxes], [budget]
+
+
+def _foresight(transition: Transition, year: Axis, or_cover: str) -> list[Check]:
+    if transition.surprises is None:
+        return []
+    markets = [*STEADY_STATE_MARKETS[: len(transition.surprises) - 1], "last dividends"]
+    borne_out = Check(
+        "The prices that households foresee are not those that come about",
+        transition.surprises,
+        Axis("equation", markets),
+        year,
+        tolerance=TOLERANCE,
+        remedy=NO_CONVERGENCE + or_cover,
+    )
+    return [borne_out]
 
 
 def _optimality(faults: Faults, year: Axis) -> tuple[Check, ...]:

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from hmjax.models.health_prices.parameters import HealthPricesParameters
+
 LEAST_SURVIVAL = 1e-6  # keeps a search finite; a plan that needs it is reported as a failure
 
 
@@ -55,6 +57,11 @@ class Life(NamedTuple):
         Array  # the value of the next age at which this health spending would be chosen
     )
     value: Array
+
+
+def utility_unit(p: HealthPricesParameters, log_wage: Array) -> Array:
+    """The utility that households count as one."""
+    return p.xi * jnp.exp((1 - p.gamma) * log_wage)
 
 
 def following(values: Array) -> Array:

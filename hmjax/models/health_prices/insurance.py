@@ -1,6 +1,6 @@
 """The parameters of the model with public insurance."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,12 +13,14 @@ from hmjax.models.health_prices.parameters import (
     AGES,
     FIRST_YEAR,
     PERIOD,
+    UNSTATED,
     HealthPricesParameters,
+    expected,
+    stated,
     years,
 )
 
 POLICY_YEARS = years(2050)
-AS_OBSERVED = -1.0  # in `cover`, a year without a reform
 
 
 def cohorts(last: int) -> Axis:
@@ -60,12 +62,15 @@ class MedicareParameters(HealthPricesParameters):
         1.5796, "observed cover from age 65, over medicare_share + medicaid_share", at_least=0
     )
     cover: Array = parameter(
-        AS_OBSERVED,
+        UNSTATED,
         "share of health spending from age 65 that insurance pays; -1 in a year is as observed",
         axes=(POLICY_YEARS,),
-        at_least=AS_OBSERVED,
+        at_least=UNSTATED,
         below=1,
     )
+
+    expected_cover: Array = expected("cover", "as observed")
+    expected_pension_tax: Array = expected("pension tax", "`pension_tax`")
 
     cohort_weight: Array = parameter(
         1.0, "weight of a cohort's members in welfare", axes=(cohorts(2050),), at_least=0
@@ -74,9 +79,32 @@ class MedicareParameters(HealthPricesParameters):
         0.92, "weight in welfare of each cohort's members over the previous cohort's", above=0
     )
 
+    news = ("markup", "pension_tax", "cover", "cover_scale", "medicare_share", "medicaid_share")
+
+    @property
+    def observed_cover(self) -> Array:
+        return self.cover_scale * (self.medicare_share + self.medicaid_share)
+
     def programs(self) -> tuple[Array, Array]:
-        observed = self.cover_scale * (self.medicare_share + self.medicaid_share)
-        return self.pension_tax, jnp.where(self.cover == AS_OBSERVED, observed, self.cover)
+        return self.pension_tax, stated(self.cover, self.observed_cover)
+
+    def in_effect(self) -> Self:
+        return self.replace(cover=self.programs()[1])
+
+    def as_expected(self) -> Self:
+        tax, cover = self.programs()
+        return (
+            super()
+            .as_expected()
+            .replace(
+                pension_tax=self.until_news(tax, self.expected_pension_tax),
+                cover=self.until_news(cover, stated(self.expected_cover, self.observed_cover)),
+            )
+        )
+
+    def expecting(self, other: Self) -> Self:
+        tax, cover = other.programs()
+        return super().expecting(other).replace(expected_pension_tax=tax, expected_cover=cover)
 
     def cover_check(self) -> Check:
         """A search or a scenario can reach values that `validate` never sees."""
@@ -91,13 +119,13 @@ class MedicareParameters(HealthPricesParameters):
 
     def validate(self) -> None:
         super().validate()
-        for year, stated, cover in zip(
+        for year, given, cover in zip(
             POLICY_YEARS.labels, self.cover.tolist(), self.programs()[1].tolist(), strict=True
         ):
             if cover < 0:
                 raise InputError(
-                    f"Parameter cover[{year}] = {stated:g} is no share. Give one from 0 to below "
-                    f"1, or {AS_OBSERVED:g} for the observed cover."
+                    f"Parameter cover[{year}] = {given:g} is no share. Give one from 0 to below "
+                    f"1, or {UNSTATED:g} for the observed cover."
                 )
             if cover >= 1:
                 raise InputError(

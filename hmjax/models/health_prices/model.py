@@ -1,21 +1,33 @@
 """The model of Feldman and Pretnar (2023), as the estimator sees it."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar, Literal
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from hmjax.model import Axis, Chart, Model, Scenario, Series, Solution, option
+from hmjax.errors import InputError
+from hmjax.model import Chart, Model, Scenario, Series, Solution, option
 from hmjax.model.base import Change
-from hmjax.models.health_prices import scenarios
-from hmjax.models.health_prices.charts import CHARTS, COST_OF_FIT, NOTES, PRICE_BLIND
+from hmjax.models.health_prices import news, scenarios
+from hmjax.models.health_prices.charts import (
+    CHARTS,
+    COST_OF_FIT,
+    EXPECTATIONS,
+    ONLY_THE_RATIO,
+    PRICE_BLIND,
+)
 from hmjax.models.health_prices.checks import checks, margins
-from hmjax.models.health_prices.drivers import driver_paths
-from hmjax.models.health_prices.parameters import FIRST_YEAR, PERIOD, HealthPricesParameters, years
+from hmjax.models.health_prices.drivers import Drivers, driver_paths
+from hmjax.models.health_prices.household import utility_unit
+from hmjax.models.health_prices.parameters import AGES, HealthPricesParameters, first_years
 from hmjax.models.health_prices.policy import Households
-from hmjax.models.health_prices.series import aggregates, profiles, utility_unit
-from hmjax.models.health_prices.transition import Guess, Record, cold_guess, solve_transition
+from hmjax.models.health_prices.series import aggregates, profiles
+from hmjax.models.health_prices.transition import Transition, cold_guess, solve_transition
+
+LIFETIME = len(AGES) - 1  # periods after its first
 
 
 class HealthPrices(Model):
@@ -37,6 +49,23 @@ class HealthPrices(Model):
     health_choice: Literal["optimal", "price-blind"] = option(
         "optimal", "whether households weigh the price of health care when they choose it"
     )
+    expectations: Literal["static", "perfect"] = option(
+        "static", "whether households expect this period's prices to last, or foresee them all"
+    )
+    lookahead: int = option(
+        10, "with foresight, the periods solved beyond the horizon", at_least=0, at_most=100
+    )
+
+    def __check_init__(self) -> None:
+        if self.foresees and self.periods < len(AGES):
+            raise InputError(
+                f"With foresight, horizon + lookahead must be at least a life of {len(AGES)} "
+                "periods. Raise lookahead."
+            )
+
+    @property
+    def foresees(self) -> bool:
+        return self.expectations == "perfect"
 
     @property
     def price_blind(self) -> bool:
@@ -44,35 +73,61 @@ class HealthPrices(Model):
 
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return (*((PRICE_BLIND,) if self.price_blind else self.own_notes), *NOTES)
+        own = (PRICE_BLIND,) if self.price_blind else self.own_notes
+        return (*own, EXPECTATIONS[self.expectations], ONLY_THE_RATIO)
 
     def solve(self, parameters: HealthPricesParameters) -> Solution:
         return self.solve_from(parameters, self.first_guess(parameters))
 
-    def first_guess(self, parameters: HealthPricesParameters) -> Guess:
-        return cold_guess(self.horizon, insured=parameters.programs()[1] is not None)
+    @property
+    def periods(self) -> int:
+        """Those in which markets clear."""
+        return self.horizon + self.lookahead * self.foresees
 
-    def solve_from(self, parameters: HealthPricesParameters, guess: Guess) -> Solution:
-        p = parameters
-        year = years(FIRST_YEAR + PERIOD * (self.horizon - 1))
+    def first_guess(self, parameters: HealthPricesParameters) -> Any:
+        guess = news.cold_guess if self.foresees else cold_guess
+        return guess(self.periods, insured=parameters.programs()[1] is not None)
+
+    def drivers(self, p: HealthPricesParameters) -> Drivers:
         log_phi = p.log_phi if self.phi == "exp" else jnp.log(p.log_phi)
         entrants = p.observed_entrants if self.entrants == "observed" else jnp.ones(1)
-        paths = driver_paths(p, self.horizon, log_phi, entrants)
-        transition = solve_transition(p, paths, self.price_blind, guess)
-        records = transition.records
-        series, households = self.results(p, records, year)
+        return driver_paths(p, self.periods, log_phi, entrants)
+
+    def solve_from(self, parameters: HealthPricesParameters, guess: Any) -> Solution:
+        p, paths = parameters, self.drivers(parameters)
+        if self.foresees:
+            expected = self.drivers(p.as_expected())
+            transition = news.solve_with_foresight(p, expected, paths, self.price_blind, guess)
+        else:
+            transition = solve_transition(p, paths, self.price_blind, guess)
+        series, households = self.results(p, transition)
         return Solution(
             series,
-            checks(p, transition, year),
+            checks(p, transition, first_years(self.periods)),
             details=households,
             guess=transition.guess,
-            margins=margins(records),
+            margins=margins(transition.records),
         )
 
-    def results(self, p: Any, records: Record, year: Axis) -> tuple[dict[str, Series], Households]:
+    def reported(self, paths: Any) -> Any:
+        return jax.tree.map(lambda path: path[: self.horizon], paths)
+
+    def results(self, p: Any, transition: Transition) -> tuple[dict[str, Series], Households]:
+        records, year = self.reported(transition.records), first_years(self.horizon)
+        outlooks = self.reported(transition.foreseen) or records.outlook
         units = utility_unit(p, records.prices.log_wage)
-        households = Households(records.outlook, records.prices, records.drivers.copay, units, year)
+        households = Households(outlooks, records.prices, records.drivers.copay, units, year)
         return aggregates(p, records, year) | profiles(p, records, year), households
+
+    def longer_horizon(self) -> dict[str, Any]:
+        """With static expectations, nothing that happens in a year depends on later ones."""
+        return {"lookahead": self.lookahead + LIFETIME} if self.foresees else {}
+
+    def scenario(self, name: str, values: Mapping[str, Any], baseline: Any) -> Scenario:
+        if "announced" not in values:
+            return super().scenario(name, values, baseline)
+        scenarios.require_news(name, values, baseline)
+        return Scenario(name, partial(scenarios.announce, values))
 
     def scenarios(self) -> tuple[Scenario, ...]:
         return scenarios.SCENARIOS

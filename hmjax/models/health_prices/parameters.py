@@ -1,5 +1,8 @@
 """The parameters. Rates are per five-year period."""
 
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -11,10 +14,25 @@ AGE = Axis("age", range(20, 100, PERIOD))  # each label starts a five-year group
 AGES = np.arange(len(AGE))
 WORKING_AGES = 9
 WORKS = AGES < WORKING_AGES
+UNSTATED = -1.0  # in a path, a year that takes its value from another
 
 
 def years(last: int) -> Axis:
     return Axis("year", range(FIRST_YEAR, last + 1, PERIOD))
+
+
+def first_years(periods: int) -> Axis:
+    return years(FIRST_YEAR + PERIOD * (periods - 1))
+
+
+def expected(what: str, otherwise: str) -> Any:
+    """A path that people foresee until the year `announced`."""
+    meaning = f"{what} that is expected until `announced`; -1 in a year is {otherwise}"
+    return parameter(UNSTATED, meaning, axes=(years(2050),), at_least=UNSTATED, switch=True)
+
+
+def stated(path: Array, otherwise: Array) -> Array:
+    return jnp.where(path == UNSTATED, otherwise, path)
 
 
 class HealthPricesParameters(Parameters):
@@ -60,6 +78,31 @@ class HealthPricesParameters(Parameters):
         at_least=0,
         below=1,
     )
+
+    announced: Array = parameter(
+        FIRST_YEAR,
+        "year from which households with foresight know the paths of mark-ups and policy",
+        at_least=FIRST_YEAR,
+        at_most=2050,
+        switch=True,
+    )
+    expected_markup: Array = expected("mark-up", "`markup`")
+
+    # What an announcement can be about: other parameters act from 1950.
+    news: ClassVar[tuple[str, ...]] = ("markup",)
+
+    def as_expected(self) -> Self:
+        """The parameters that people believe in until `announced`."""
+        return self.replace(markup=self.until_news(self.markup, self.expected_markup))
+
+    def until_news(self, actual: Array, expected: Array) -> Array:
+        """The years before an announcement hold no surprise."""
+        earlier = jnp.array(years(2050).labels) < self.announced
+        return jnp.where(earlier, actual, stated(expected, actual))
+
+    def expecting(self, other: Self) -> Self:
+        """With the paths of `other` as the expected ones."""
+        return self.replace(expected_markup=other.markup)
 
     def programs(self) -> tuple[Array, Array | None]:
         """From 1950, the pension tax and public insurance's cover, if there is any."""

@@ -101,7 +101,7 @@ def _position(axis: Axis, label: int) -> int:
 class Households(eqx.Module):
     """A solution's `details`: what households face in each year."""
 
-    outlooks: Outlook
+    outlooks: Outlook  # by year; with foresight, by year and by the age in that year
     prices: Production
     copay: Array | None
     utility_units: Array
@@ -114,9 +114,11 @@ class Households(eqx.Module):
         They are solved for, not interpolated, and can be differentiated. They are the best ones
         unless households are price-blind; theirs are also NaN where their conditions have no root.
         """
-        t = _position(self.year, year)
+        t, j = _position(self.year, year), _position(AGE, age)
         paths = (self.outlooks, self.prices, self.copay, self.utility_units)
-        given = jax.tree.map(lambda path: path[t], paths)
+        outlook, *given = jax.tree.map(lambda path: path[t], paths)
+        if outlook.income.ndim > 1:
+            outlook = jax.tree.map(lambda each: each[j], outlook)
         cash = jnp.asarray(cash, jnp.float64)
-        policy = _policy(*given, _position(AGE, age), cash.ravel())
+        policy = _policy(outlook, *given, j, cash.ravel())
         return jax.tree.map(lambda each: each.reshape(cash.shape), policy)

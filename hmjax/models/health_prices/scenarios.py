@@ -1,17 +1,23 @@
 """The paper's counterfactuals (Tables 2 and 3), and the drivers of the Shapley decomposition."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from hmjax.errors import InputError, listing
 from hmjax.model import Scenario, Solution
+from hmjax.model.labels import base_name
 from hmjax.models.health_prices.insurance import POLICY_YEARS, MedicareParameters
-from hmjax.models.health_prices.parameters import HealthPricesParameters
+from hmjax.models.health_prices.parameters import FIRST_YEAR, HealthPricesParameters
 
 FIRST, LAST = 1960, 2015  # the years that changes are measured between
 GROWTH_YEARS = (1960, 1980, 2000, 2020, 2040)
+REFORM_YEAR = 2025
 
 # By row of the paper's tables, the drivers that keep their values of 1950.
 ROWS = {
@@ -58,6 +64,38 @@ def freeze_insurance(p: MedicareParameters) -> MedicareParameters:
     return p.replace(**{name: getattr(p, name)[0] for name in paths})
 
 
+def announce(values: Mapping[str, Any], p: HealthPricesParameters) -> HealthPricesParameters:
+    """Until the year `announced` in `values`, people expect what they did in 1950 under `p`."""
+    believed = jax.tree.map(partial(jnp.where, p.announced > FIRST_YEAR), p.as_expected(), p)
+    return p.expecting(believed).replace(**values)
+
+
+def require_news(name: str, values: Mapping[str, Any], p: HealthPricesParameters) -> None:
+    """Refuse a scenario that changes the years before it is announced."""
+    allowed = {*p.news, "announced", "cohort_weight", "welfare_discount"}
+    others = [k for k in values if base_name(k).removeprefix("expected_") not in allowed]
+    if others:
+        raise InputError(
+            f"Scenario {name!r} is announced, but {listing(others)} would act from 1950. "
+            f"Only {listing(p.news)} can be news: remove the rest, or `announced`."
+        )
+    changed = p.replace(**values)
+    paths = [jax.tree.leaves((each.markup, each.programs())) for each in (p, changed)]
+    differs = np.any(np.broadcast_arrays(*map(np.not_equal, *paths)), axis=0)
+    first = POLICY_YEARS.labels[np.argmax(differs)]
+    if differs.any() and first < changed.announced:
+        raise InputError(
+            f"Scenario {name!r} changes {first}, before it is announced in "
+            f"{float(changed.announced):g}. Announce it earlier, or keep the earlier years' values."
+        )
+
+
+def end_markups(p: HealthPricesParameters) -> HealthPricesParameters:
+    """Competition in health care from 2025 on, which nobody foresaw."""
+    markup = jnp.where(jnp.array(POLICY_YEARS.labels) < REFORM_YEAR, p.markup, 1.0)
+    return announce({"markup": markup, "announced": REFORM_YEAR}, p)
+
+
 SCENARIOS = tuple(
     Scenario(name, partial(freeze, drivers), {"row": row, "frozen": " ".join(drivers)})
     for row, (name, drivers) in ROWS.items()
@@ -71,6 +109,8 @@ INSURANCE_SCENARIOS = (
         {"frozen": "pension_tax"},
     ),
 )
+
+COMPETITION = Scenario(f"mark-ups end in {REFORM_YEAR}", end_markups)
 
 # With all five frozen the economy stays in its steady state, so they explain every change in full.
 FACTORS: dict[str, Callable[[HealthPricesParameters], HealthPricesParameters]] = {

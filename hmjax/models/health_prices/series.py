@@ -7,6 +7,7 @@ from jax import Array
 from hmjax.model import Axis, Series
 from hmjax.models.health_prices.drivers import at_full_cost
 from hmjax.models.health_prices.equilibrium import capital, labor, retirees
+from hmjax.models.health_prices.household import utility_unit
 from hmjax.models.health_prices.parameters import AGE, PERIOD, WORKS, HealthPricesParameters
 from hmjax.models.health_prices.transition import Record
 from hmjax.numerics.life_table import life_expectancy
@@ -14,11 +15,6 @@ from hmjax.numerics.life_table import life_expectancy
 BASE_YEAR = 1960
 GOODS = "units of goods"
 SHARE = {"at_least": 0.0, "at_most": 1.0}
-
-
-def utility_unit(p: HealthPricesParameters, log_wage: Array) -> Array:
-    """The utility that households count as one."""
-    return p.xi * jnp.exp((1 - p.gamma) * log_wage)
 
 
 def aggregates(p: HealthPricesParameters, record: Record, year: Axis) -> dict[str, Series]:

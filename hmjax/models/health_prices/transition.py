@@ -1,6 +1,6 @@
 """The transition: the steady state of 1950, and then each period in turn (section 3.6)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,14 @@ import numpy as np
 from jax import Array, lax
 
 from hmjax.models.health_prices import household
-from hmjax.models.health_prices.cells import COHORT, present, spread
+from hmjax.models.health_prices.cells import (
+    CELLS_BY_AGE,
+    COHORT,
+    IS_PRESENT,
+    PLANNED_AGE,
+    present,
+    spread,
+)
 from hmjax.models.health_prices.drivers import Drivers
 from hmjax.models.health_prices.equilibrium import (
     STEADY_STATE_ONLY,
@@ -18,8 +25,9 @@ from hmjax.models.health_prices.equilibrium import (
     health_tax,
     next_state,
 )
+from hmjax.models.health_prices.faults import plan_faults
 from hmjax.models.health_prices.firms import Production
-from hmjax.models.health_prices.household import Life, Outlook, Plan
+from hmjax.models.health_prices.household import Life, Outlook, Plan, utility_unit
 from hmjax.models.health_prices.parameters import AGES, WORKING_AGES, HealthPricesParameters
 from hmjax.models.health_prices.solver import Point, Search, differentiable, search
 
@@ -51,8 +59,12 @@ class Record(NamedTuple):
 class Transition(NamedTuple):
     records: Record
     steady_state: Search
-    periods: Search
-    guess: Guess
+    faults: Array  # `Faults`, stacked
+    markets: Array  # by year, the misses of the health market and of any insurance's budget
+    converged: Array | None  # by year; None with foresight, where all years are solved at once
+    guess: Any
+    foreseen: Outlook | None = None  # with foresight, by year and age: the rest of that life
+    surprises: Array | None = None  # with foresight, by price and year: expected less realised
 
 
 class Carried(NamedTuple):
@@ -79,13 +91,32 @@ def cold_guess(periods: int, insured: bool) -> Guess:
     )
 
 
+def record_of(period: Period, point: Point) -> Record:
+    outlook, _ = period.outlook_by_age(point.aggregates)
+    life = household.live(outlook, jax.tree.map(present, point.plan))
+    share, tax = jnp.exp(point.aggregates[0]), health_tax(period.drivers, point.aggregates)
+    prices = period.prices(point.aggregates)
+    return Record(period.drivers, period.state, prices, share, tax, outlook, life, point.plan)
+
+
+def first_state(
+    p: HealthPricesParameters, paths: Drivers, price_blind: bool, steady: Search
+) -> State:
+    """What the steady state that was found leaves to the first period."""
+    economy = _steady_state(p, paths, price_blind)
+    return economy.state(differentiable(economy, steady))[0]
+
+
+def _steady_state(p: HealthPricesParameters, paths: Drivers, price_blind: bool) -> SteadyState:
+    return SteadyState(p, jax.tree.map(lambda path: path[0], paths), price_blind)
+
+
 def solve_transition(
     p: HealthPricesParameters, paths: Drivers, price_blind: bool, guess: Guess
 ) -> Transition:
     """Solve each period in turn. After one that fails, the rest get one step each."""
-    economy = SteadyState(p, jax.tree.map(lambda path: path[0], paths), price_blind)
-    steady = search(economy, guess.steady_state, STEADY_STATE_STEPS)
-    first_state, _ = economy.state(differentiable(economy, steady))
+    steady = search(_steady_state(p, paths, price_blind), guess.steady_state, STEADY_STATE_STEPS)
+    state = first_state(p, paths, price_blind, steady)
 
     def advance(
         carried: Carried, given: tuple[Drivers, Array, Point]
@@ -97,13 +128,9 @@ def solve_transition(
         found = search(period, start, jnp.where(solved, PERIOD_STEPS, 1))
         point = differentiable(period, found)
 
-        outlook, _ = period.outlook_by_age(point.aggregates)
-        life = household.live(outlook, jax.tree.map(present, point.plan))
-        prices = period.prices(point.aggregates)
-        savings = life.savings * jnp.exp(prices.log_wage)
-        following = next_state(state.population, life.survival, savings, next_entrants)
-        share, tax = jnp.exp(point.aggregates[0]), health_tax(drivers, point.aggregates)
-        record = Record(drivers, state, prices, share, tax, outlook, life, point.plan)
+        record = record_of(period, point)
+        savings = record.life.savings * jnp.exp(record.prices.log_wage)
+        following = next_state(state.population, record.life.survival, savings, next_entrants)
         change = jax.tree.map(jnp.subtract, found.point, previous)
         forecast_error = jax.tree.map(_trend, change, expected)
         carried = Carried(following, found.point, forecast_error, solved & found.converged)
@@ -111,8 +138,22 @@ def solve_transition(
 
     plans = jax.tree.map(spread, steady.point.plan)
     point = Point(plans, jnp.delete(steady.point.aggregates, STEADY_STATE_ONLY))
-    first = Carried(first_state, point, jax.tree.map(jnp.zeros_like, point), steady.converged)
+    first = Carried(state, point, jax.tree.map(jnp.zeros_like, point), steady.converged)
     given = (paths, jnp.roll(paths.entrants, -1), guess.changes)
     _, results = lax.scan(advance, first, given)
     records, periods, changes = results
-    return Transition(records, steady, periods, Guess(steady.point, changes))
+    system, (fixed, seen) = periods.system, lax.stop_gradient((p, records))
+    faults = plan_faults(
+        jax.tree.map(
+            lambda each: each[:, PLANNED_AGE] if each.ndim > 1 else each[:, None, None],
+            seen.outlook,
+        ),
+        system.life,
+        system.residuals.plan,
+        system.pivots,
+        utility_unit(fixed, seen.prices.log_wage)[:, None, None],
+        IS_PRESENT,
+    )
+    by_age = jnp.max(faults.reshape(*faults.shape[:2], -1)[..., CELLS_BY_AGE], axis=-1)
+    markets, guess = system.residuals.aggregates, Guess(steady.point, changes)
+    return Transition(records, steady, by_age, markets, periods.converged, guess)

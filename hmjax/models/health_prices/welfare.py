@@ -9,13 +9,11 @@ from jax import Array
 
 from hmjax.model import Axis, Series
 from hmjax.models.health_prices import household
-from hmjax.models.health_prices.cells import CELLS_BY_AGE, spread
+from hmjax.models.health_prices.cells import EARLY_COHORTS, along_cohorts, spread
 from hmjax.models.health_prices.drivers import held
 from hmjax.models.health_prices.insurance import MedicareParameters
 from hmjax.models.health_prices.parameters import AGES
 from hmjax.models.health_prices.transition import Record
-
-EARLY_COHORTS = len(AGES) - 1  # those past the first age in 1950
 
 
 class Preferences(NamedTuple):
@@ -34,34 +32,26 @@ class Lives(NamedTuple):
     preferences: Preferences
 
 
-def _along_cohorts(realised: Array, planned: Array) -> Array:
-    """From values by year and age, and the last year's plans, to values by cohort and age."""
-    last = len(realised) - 1
-    t = np.arange(-EARLY_COHORTS, last + 1)[:, None] + AGES
-    lived = np.maximum(t, 0) * len(AGES) + AGES  # before 1950, in the steady state
-    to_come = realised.size + CELLS_BY_AGE[AGES, AGES - np.maximum(t - last, 0)]
-    return jnp.append(realised, planned)[np.where(t <= last, lived, to_come)]
-
-
-def cohort_lives(p: MedicareParameters, records: Record) -> Lives:
-    """Those who outlive the horizon follow the plans that they have in its last year."""
+def cohort_lives(p: MedicareParameters, records: Record, horizon: int) -> Lives:
+    """Of those who enter within `horizon` periods. After `records`, they follow its last plans."""
     outlook, plans = jax.tree.map(lambda path: path[-1], (records.outlook, records.plans))
     planned, log_wage = (
         household.live(jax.tree.map(spread, outlook), plans),
         records.prices.log_wage,
     )
-    log_consumption = _along_cohorts(
+    log_consumption = along_cohorts(
         jnp.log(records.life.consumption) + log_wage[:, None], plans.log_consumption + log_wage[-1]
     )
-    log_survival = jnp.log(_along_cohorts(records.life.survival, planned.survival)[:, :-1])
+    log_survival = jnp.log(along_cohorts(records.life.survival, planned.survival)[:, :-1])
     alive = jnp.exp(log_survival @ (AGES[:-1, None] < AGES))
 
-    entrants = records.drivers.entrants
+    entrants = records.drivers.entrants[:horizon]
     sizes = jnp.append(entrants[0] * (1 + p.g_N0) ** np.arange(-EARLY_COHORTS, 0.0), entrants)
     discount = p.welfare_discount ** np.arange(float(len(sizes)))
     weights = held(p.cohort_weight, len(sizes)) * sizes * discount
     preferences = Preferences(p.gamma, p.chi, p.xi, p.beta)
-    return Lives(log_consumption, alive, weights / jnp.sum(weights), preferences)
+    count = len(sizes)
+    return Lives(log_consumption[:count], alive[:count], weights / jnp.sum(weights), preferences)
 
 
 def _felicity(lives: Lives) -> Array:

@@ -58,7 +58,7 @@ def accounts(economy: TwoSkillEconomy, unknowns: Unknowns) -> Accounts:
         residuals, plan = economy.plan(choices, prices, cohort)
         return residuals, plan, economy.contributions(plan, cohort)
 
-    entry_misses, plans, by_cohort = for_each_cohort(life, unknowns, economy.cohorts)
+    entry_misses, plans, by_cohort = for_each_cohort(life, unknowns, economy)
     people = jax.tree.map(by_year, plans)
     population = people.S * cohort_sizes(p)[:, None, None]
     prices, total = Prices.unpack(unknowns.prices), Totals(*add_up(by_cohort))
