@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         grid,
         monte_carlo,
         optimize,
+        robustness,
         sensitivity,
         solve,
     )
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
     from hmjax.runs.devices import use_devices
 
 _NAMES_BY_MODULE = {
-    "api": "check counterfactuals estimate grid monte_carlo optimize sensitivity solve",
+    "api": "check counterfactuals estimate grid monte_carlo optimize robustness sensitivity solve",
     "errors": "HmjaxError InputError SolveError",
     "data.bea": "health_targets",
     "runs.devices": "use_devices",

@@ -13,9 +13,11 @@ from hmjax.commands import estimate as estimate_command
 from hmjax.commands import grid as grid_command
 from hmjax.commands import monte_carlo as monte_carlo_command
 from hmjax.commands import optimize as optimize_command
+from hmjax.commands import robustness as robustness_command
 from hmjax.commands import sensitivity as sensitivity_command
 from hmjax.commands import solve as solve_command
 from hmjax.commands.findings import Findings, NotConverged
+from hmjax.commands.horizon import with_horizon_check
 from hmjax.errors import InputError, SolveError
 from hmjax.jobs.identity import identity
 from hmjax.jobs.job import Job
@@ -35,7 +37,7 @@ from hmjax.smm.monitor import Monitor
 
 Out = str | Path | bool | None
 RUNS = Path("runs")
-RESUMABLE = ("estimate", "optimize", "grid", "monte_carlo")
+RESUMABLE = ("estimate", "optimize", "grid", "monte_carlo", "robustness")
 
 
 class Running(TypedDict, total=False):
@@ -64,7 +66,7 @@ def estimate(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
 
 def optimize(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
     """Find the policy that maximises or minimises a series. A job loaded `from_run` gives bands."""
-    return _run("optimize", optimize_command.run, job, out, **running)
+    return _run("optimize", with_horizon_check(_best_policy), job, out, **running)
 
 
 def sensitivity(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
@@ -74,7 +76,13 @@ def sensitivity(job: Any, out: Out = None, **running: Unpack[Running]) -> Result
 
 def counterfactuals(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
     """Solve the model's and the job's scenarios. A job loaded `from_run` gives bands."""
-    return _run("counterfactuals", counterfactuals_command.run, job, out, **running)
+    compute = with_horizon_check(counterfactuals_command.run)
+    return _run("counterfactuals", compute, job, out, **running)
+
+
+def robustness(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
+    """Estimate and solve the scenarios under each of the job's specifications, and compare."""
+    return _run("robustness", robustness_command.run, job, out, **running)
 
 
 def grid(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
@@ -95,6 +103,14 @@ def monte_carlo(
         raise InputError(f"Give from 1 to {MAX_SEARCHES:,} replications, not {replications}.")
     study = functools.partial(monte_carlo_command.run, replications=replications)
     return _run(f"monte_carlo {replications}", study, job, out, **running)
+
+
+def _best_policy(job: Job, monitor: Monitor) -> Findings:
+    """With the values that hold at the baseline, in place of any that stand for others."""
+    findings = optimize_command.run(job, monitor)
+    table = findings.tables["policy"]
+    table["baseline"] = table["parameter"].map(job.parameters.in_effect().entries())
+    return findings
 
 
 def _run(

@@ -137,6 +137,9 @@ _job_command(
 )
 _job_command("counterfactuals", "Solve the scenarios; with --from, add error bands.")
 _job_command(
+    "robustness", "Estimate under each specification, and compare the results.", long_running=True
+)
+_job_command(
     "grid",
     "Run the grid-search baseline.",
     _flag("method", str, "full (the default), refine or sobol."),

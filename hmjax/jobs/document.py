@@ -22,6 +22,7 @@ REPLACED_WHOLE = {
     ("estimate", "covariance"),
     ("estimate", "matrix"),
     ("ranges",),
+    ("specifications",),
 }
 ORIGINS = {"file", "value", "values", "sample"}
 SELECTORS = {"column", "row"}
@@ -51,6 +52,8 @@ def _remedy(text: str, error: Exception) -> str:
 
 def to_builtin_types(value: Any, folder: Path, path: tuple[str, ...] = ()) -> Any:
     """Built-in types only, with each `file` made absolute. `path` is the place in the job."""
+    if path[:1] == ("specifications",) and len(path) == 2:
+        path = ()  # each has the keys of a job
     if isinstance(value, pd.Series | pd.DataFrame):
         value = in_job_terms(value, path)
     if path[-1:] == ("file",) and isinstance(value, str | Path):

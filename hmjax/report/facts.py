@@ -128,6 +128,15 @@ def diagnostics(record: Record) -> Facts:
     return facts
 
 
+def robustness(record: Record) -> Facts:
+    found = record["robustness"]
+    total = counted(found["results"], "result")
+    return {
+        "Sign changes": f"{len(found['sign_changes']):,} of {total}",
+        "Intervals apart": f"{len(found['intervals_apart']):,} of {total}",
+    }
+
+
 def warnings(record: Record) -> list[str]:
     """Those that the diagnostics do not already give word for word."""
     found = record.get("diagnostics", {})

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from hmjax.errors import unknown
-from hmjax.report import digests
+from hmjax.report import across, digests
 from hmjax.report.views import WIDEST_TEXT, Column, View, view
 from hmjax.runs.stored import Run
 
@@ -69,6 +69,8 @@ def latex(result: Run, name: str) -> str:
 def _for_a_paper(result: Run, name: str) -> View:
     if name == "estimates":
         return digests.estimates(result, meanings=False)
+    if name == "robustness":
+        return across.side_by_side(result, MAX_ROWS)
     if name == "shapley":
         return digests.shapley(result)
     width = min(result.tables[name].shape[1], MAX_COLUMNS)

@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from hmjax.report import digests, facts
+from hmjax.report import across, digests, facts
 from hmjax.report.text import printable, words
 from hmjax.report.views import View, view
 from hmjax.runs.stored import Run
 
+GOOD = ({"ok"}, {"converged"})
 FEW_MOMENTS = 12
 MOST_ROWS = 60
+FEW_RESULTS = 24
 
 
 @dataclass
@@ -70,6 +72,12 @@ def _findings(result: Run, brief: bool) -> Iterator[Section]:
         facts.search(record) | facts.diagnostics(record),
         tables=views("checks", "coverage") + views("optima", "grid", rows=10),
     )
+    if "robustness" in tables:
+        yield Section("Specifications", tables=[_without_idle_status(*views("specifications"))])
+        shown = (
+            across.ranges(result, FEW_RESULTS) if brief else across.side_by_side(result, MOST_ROWS)
+        )
+        yield Section("Results across specifications", facts.robustness(record), tables=[shown])
     if "estimates" in tables:
         yield Section("Estimates", tables=[digests.estimates(result, meanings=not brief)])
     if "policy" in tables:
@@ -104,7 +112,7 @@ def _findings(result: Run, brief: bool) -> Iterator[Section]:
 
 def _without_idle_status(table: View) -> View:
     """Leave out a status that is the same good one throughout."""
-    return table.only(*(each.name for each in table.columns if set(each.cells) != {"ok"}))
+    return table.only(*(each.name for each in table.columns if set(each.cells) not in GOOD))
 
 
 def _sensitivities(result: Run) -> Iterator[Section]:

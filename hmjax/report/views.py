@@ -130,7 +130,7 @@ def _keys(result: Run, name: str) -> int:
         if about["table"] == name:
             return len(about["axes"])
     keys = {"grid": 0, "history": 2, "scenario_paths": 2, "fan": 2, "shapley": 2}
-    return (keys | {"outcome_sensitivity": 3}).get(name, 1)
+    return (keys | {"robustness": 2, "outcome_sensitivity": 3}).get(name, 1)
 
 
 def _banded(result: Run, name: str) -> list[str]:

@@ -1,7 +1,7 @@
 """The model: options, and the steps of a solve."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from jax import Array
@@ -84,6 +84,9 @@ class LongevityGap(Model):
 
     def scenarios(self) -> tuple[Scenario, ...]:
         return scenarios.SCENARIOS
+
+    def longer_horizon(self) -> dict[str, Any]:
+        return {"last_year": self.last_year + 50}
 
     def outcomes(self, solution: Solution, baseline: Solution) -> dict[str, Array]:
         return scenarios.outcomes(solution, baseline)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from hmjax.report.figures import profiles, scenarios, search, sensitivities, series
+from hmjax.report.figures import profiles, scenarios, search, sensitivities, series, specifications
 from hmjax.report.figures.layout import Drawing
 from hmjax.runs.stored import Run
 
@@ -13,6 +13,8 @@ from hmjax.runs.stored import Run
 def drawings(result: Run) -> list[Drawing]:
     """Every figure, not yet drawn, the leading one first. Names are distinct and fit for files."""
     makers = [profiles, scenarios, sensitivities, series, search]
+    if result.record["command"] == "robustness":
+        makers = [specifications]
     if result.record["status"] != "converged":
         makers = [search]
     named: dict[str, Drawing] = {}
