@@ -34,9 +34,12 @@ def variant(job: Job, changes: Mapping[str, Any]) -> Job:
         kind = models.as_class(code, named)  # a function's parameters are those that are named
     inputs = Inputs([each for each in job.sources if each["use"].startswith("model")])
     found = loading.Found(kind, job.folder, inputs, [], job.structure.draws, job.code_hash)
-    changed = loading.assemble(spec, stated | {"model": code}, found)
+    given = changes.get("parameters", {}).keys()
+    restated = set(map(base_name, given))
+    still_set = {k: stated["parameters"][k] for k in job.overridden if base_name(k) not in restated}
+    changed = loading.assemble(spec, stated | {"model": code}, found, still_set)
 
-    held = job.overridden | changes.get("parameters", {}).keys()
+    held = job.overridden | given
     anew = read_free(freed, changed.parameters, "estimate.free").names
     entries = [each for each in (*changed.free.names, *changed.policy.names) if each not in anew]
     return dataclasses.replace(

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
+from hmjax.errors import InputError
 from hmjax.numerics.anderson import History
 from hmjax.numerics.cohort_jacobian import Damping, InverseJacobian, Spacing, inverse_jacobian
 from hmjax.numerics.cohort_plans import blank_response, respond
@@ -64,6 +65,8 @@ def solve_path(
 
     Without a `spacing` no Jacobian is built: more evaluations, but less time for a short path.
     """
+    if spacing and economy.closing_prices:
+        raise InputError("The Jacobian of a path knows no closing prices. Give spacing=None.")
     fixed, guess = lax.stop_gradient((economy, guess))
     found = _search(fixed, guess, spacing, tolerance, max_evaluations)
     unknowns = lax.custom_root(

@@ -129,9 +129,10 @@ def test_a_failure_names_its_cause(solve):
     [
         ({"g_z": 0.0, "announced": 2000}, "g_z would act from 1950"),
         (REFORM | {"announced": 2020}, "changes 2010, before it is announced in 2020"),
+        ({"expected_markup": 0.5}, r"expected_markup\[1950\] = 0.5 is too low"),
     ],
 )
-def test_news_cannot_change_the_past(scenario, message):
+def test_impossible_news_is_refused(scenario, message):
     with pytest.raises(hmjax.InputError, match=message):
         hmjax.load(NAME, options=PERFECT, scenarios={"late": scenario})
 

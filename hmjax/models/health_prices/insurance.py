@@ -16,6 +16,7 @@ from hmjax.models.health_prices.parameters import (
     UNSTATED,
     HealthPricesParameters,
     expected,
+    require_stated,
     stated,
     years,
 )
@@ -69,8 +70,8 @@ class MedicareParameters(HealthPricesParameters):
         below=1,
     )
 
-    expected_cover: Array = expected("cover", "as observed")
-    expected_pension_tax: Array = expected("pension tax", "`pension_tax`")
+    expected_cover: Array = expected("cover", "as observed", below=1)
+    expected_pension_tax: Array = expected("pension tax", "`pension_tax`", below=1)
 
     cohort_weight: Array = parameter(
         1.0, "weight of a cohort's members in welfare", axes=(cohorts(2050),), at_least=0
@@ -119,6 +120,8 @@ class MedicareParameters(HealthPricesParameters):
 
     def validate(self) -> None:
         super().validate()
+        for name in ("expected_cover", "expected_pension_tax"):
+            require_stated(name, getattr(self, name), 0)
         for year, given, cover in zip(
             POLICY_YEARS.labels, self.cover.tolist(), self.programs()[1].tolist(), strict=True
         ):

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from hmjax.errors import InputError
 from hmjax.model import Axis, Parameters, parameter
 
 PERIOD = 5  # years
@@ -25,10 +26,21 @@ def first_years(periods: int) -> Axis:
     return years(FIRST_YEAR + PERIOD * (periods - 1))
 
 
-def expected(what: str, otherwise: str) -> Any:
+def expected(what: str, otherwise: str, **domain: float) -> Any:
     """A path that people foresee until the year `announced`."""
     meaning = f"{what} that is expected until `announced`; -1 in a year is {otherwise}"
-    return parameter(UNSTATED, meaning, axes=(years(2050),), at_least=UNSTATED, switch=True)
+    return parameter(
+        UNSTATED, meaning, axes=(years(2050),), at_least=UNSTATED, switch=True, **domain
+    )
+
+
+def require_stated(name: str, path: Array, least: float) -> None:
+    for year, value in zip(years(2050).labels, path.tolist(), strict=True):
+        if UNSTATED < value < least:
+            raise InputError(
+                f"Parameter {name}[{year}] = {value:g} is too low. Give at least {least:g}, or "
+                f"{UNSTATED:g} to leave that year unstated."
+            )
 
 
 def stated(path: Array, otherwise: Array) -> Array:
@@ -103,6 +115,10 @@ class HealthPricesParameters(Parameters):
     def expecting(self, other: Self) -> Self:
         """With the paths of `other` as the expected ones."""
         return self.replace(expected_markup=other.markup)
+
+    def validate(self) -> None:
+        super().validate()
+        require_stated("expected_markup", self.expected_markup, 1)
 
     def programs(self) -> tuple[Array, Array | None]:
         """From 1950, the pension tax and public insurance's cover, if there is any."""
