@@ -1,10 +1,11 @@
-"""The two health-prices jobs side by side: estimates, fit, decomposition and welfare.
+"""The two health-prices jobs side by side: estimates, fit, and the end of mark-ups.
 
 Run from the repository's root:  python -m estimation.health_prices
 """
 
 from importlib.resources import files
 
+import numpy as np
 import pandas as pd
 
 import hmjax
@@ -26,8 +27,16 @@ TRENDS = {
     "spending_young_middle": ("growth", -0.09),
 }
 DATA_IN_THE_PAPER = {"spending_young_old": -0.90, "spending_young_middle": -0.44}
-LEVELS = ("life_expectancy", "interest_rate", "covered_share", "health_labor_share", "health_tax")
-POLICIES = ["no public cover", "pension tax of 1960"]
+LEVELS = (
+    "life_expectancy",
+    "interest_rate",
+    "covered_share",
+    "health_labor_share",
+    "health_capital_share",
+    "health_tax",
+)
+COMPETITION = "mark-ups end in 2025"
+CHANNELS = ("price_level", "profit", "gdp", "capital", "wage", "health_tax", "life_expectancy")
 
 
 def read_data() -> pd.DataFrame:
@@ -65,34 +74,28 @@ def show_fit(estimates: dict[str, hmjax.Result]) -> None:
     growth = pd.DataFrame({name: each["gdp_growth"] for name, each in paths.items()})
     show("GDP growth a year", growth.agg(["mean"]))
 
-    curvature = hmjax.estimate(hmjax.load(PLAIN, set={"gamma": 2.0}))
-    print(f"\n{PLAIN} with gamma held at 2: a loss of {curvature.record['loss']:.2f}")
 
-
-def show_causes(name: str, estimate: hmjax.Result) -> None:
-    result = hmjax.counterfactuals(hmjax.load(name, from_run=estimate))
-    show(f"{name}: Shapley decomposition", result.tables["shapley"])
-    if name == INSURED:
-        scenarios = result.tables["counterfactuals"].set_index("scenario")
-        shown = [each + end for each in result.record["outcomes"] for end in ("", "_std_error")]
-        show("Scenarios", scenarios.loc[["baseline", *POLICIES], shown].T)
-
-
-def show_welfare_over_a_long_horizon(estimate: hmjax.Result) -> None:
-    job = hmjax.load(INSURED, from_run=estimate, set={"horizon": LONG_HORIZON})
-    chosen = [each for each in job.model.scenarios() if each.name in ("baseline", *POLICIES)]
-    solutions = {each.name: solve(job, each.change(job.parameters)) for each in chosen}
-    outcomes = {k: job.model.outcomes(solutions[k], solutions["baseline"]) for k in POLICIES}
-    table = pd.DataFrame(outcomes).astype(float).filter(like="consumption", axis=0)
-    show(f"Scenarios over {LONG_HORIZON} periods", table)
+def show_competition(expectations: str) -> None:
+    """Who gains when mark-ups end, and through which prices."""
+    options = {"expectations": expectations}
+    estimate = hmjax.estimate(hmjax.load(INSURED, options=options))
+    job = hmjax.load(INSURED, from_run=estimate, set={"horizon": LONG_HORIZON, **options})
+    (scenario,) = (each for each in job.scenarios if each.name == COMPETITION)
+    baseline, reformed = solve(job), solve(job, scenario.change(job.parameters))
+    gains = job.model.consumption_equivalent(reformed, baseline)
+    by_cohort = pd.Series(100 * np.asarray(gains.values), gains.axes[0].labels)
+    show(f"{COMPETITION}, {expectations}: consumption equivalents, %", by_cohort.loc[1950::2])
+    years = baseline.series["wage"].axes[0].labels
+    for title, solution in (("Without it", baseline), ("With it", reformed)):
+        paths = pd.DataFrame({name: solution[name] for name in CHANNELS}, years)
+        show(title, paths.loc[[2025, 2050, 2100]])
 
 
 def main() -> None:
     estimates = {name: hmjax.estimate(name) for name in (PLAIN, INSURED)}
     show_fit(estimates)
-    for name, estimate in estimates.items():
-        show_causes(name, estimate)
-    show_welfare_over_a_long_horizon(estimates[INSURED])
+    for expectations in ("static", "perfect"):
+        show_competition(expectations)
 
 
 if __name__ == "__main__":
