@@ -66,7 +66,7 @@ def estimate(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
 
 def optimize(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
     """Find the policy that maximises or minimises a series. A job loaded `from_run` gives bands."""
-    return _run("optimize", with_horizon_check(_best_policy), job, out, **running)
+    return _run("optimize", with_horizon_check(optimize_command.run), job, out, **running)
 
 
 def sensitivity(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
@@ -103,14 +103,6 @@ def monte_carlo(
         raise InputError(f"Give from 1 to {MAX_SEARCHES:,} replications, not {replications}.")
     study = functools.partial(monte_carlo_command.run, replications=replications)
     return _run(f"monte_carlo {replications}", study, job, out, **running)
-
-
-def _best_policy(job: Job, monitor: Monitor) -> Findings:
-    """With the values that hold at the baseline, in place of any that stand for others."""
-    findings = optimize_command.run(job, monitor)
-    table = findings.tables["policy"]
-    table["baseline"] = table["parameter"].map(job.parameters.in_effect().entries())
-    return findings
 
 
 def _run(

@@ -27,12 +27,14 @@ class Coefficients(hmjax.Parameters):
 
 class Line(hmjax.Model):
     parameter_type = Coefficients
+    time_axis = "period"
     horizon: int = hmjax.option(8, "periods that count in the total")
 
     def solve(self, p):
         t = jnp.arange(self.horizon)
         series = {
             "y": hmjax.Series(p.level + p.slope * T + p.bend * T**2, PERIOD),
+            "stock": hmjax.Series(p.saving * T, PERIOD),
             "total": hmjax.Series(jnp.sum(p.slope * t + p.bend * t**2)),
             "gain": hmjax.Series(0.1 * self.horizon * p.saving - p.saving**2),
         }
@@ -181,3 +183,13 @@ def test_a_best_policy_is_checked_against_a_longer_horizon(most, longer):
     (row,) = checked.tables["horizon"].itertuples()
     assert_allclose([row.value, row.longer], [min(0.4, most), longer], rtol=1e-6)
     assert any("horizon matters" in each for each in checked.record["warnings"]) == (most > 0.4)
+
+
+@pytest.mark.parametrize(("dates", "warns"), [("2:7", True), ("2:6", False), ("7", False)])
+def test_a_path_that_meets_its_limit_as_time_ends_draws_a_warning(dates, warns):
+    free, limits = {"saving": {"start": 0.1}}, {f"stock[{dates}]": {"at_most": 1.4}}
+    record = hmjax.optimize(
+        job(optimize={"maximize": "gain", "free": free, "limits": limits})
+    ).record
+    assert record["optimum"]["binding"] == [f"stock[{dates[-1]}]"]
+    assert any("stock[7] reaches its limit" in each for each in record["warnings"]) == warns

@@ -12,6 +12,7 @@ from hmjax.commands.results import results_of, scales
 from hmjax.errors import HmjaxError, listing
 from hmjax.jobs.job import Job
 from hmjax.jobs.variants import variant
+from hmjax.model.labels import entry_labels
 from hmjax.runs.supervisor import Stopped
 from hmjax.smm.monitor import Monitor
 
@@ -25,8 +26,11 @@ LISTED = 3
 
 def with_horizon_check(command: Command) -> Command:
     def checked(job: Job, monitor: Monitor) -> Findings:
-        findings, options = command(job, monitor), job.model.longer_horizon()
-        if not (options and job.spec.check_horizon):
+        findings = command(job, monitor)
+        if not job.spec.check_horizon:
+            return findings
+        findings.warnings += _limits_met_as_time_ends(findings)
+        if not (options := job.model.longer_horizon()):
             return findings
         setting = listing(f"{name} = {value}" for name, value in options.items())
         try:
@@ -40,6 +44,26 @@ def with_horizon_check(command: Command) -> Command:
         return findings
 
     return checked
+
+
+def _limits_met_as_time_ends(findings: Findings) -> list[str]:
+    """Warnings of each path that runs into its limit at the last date, and so is about to pass it.
+
+    A longer run would not show this: its limits would end where they do now.
+    """
+    job, warnings = findings.job, []
+    binding = findings.record.get("optimum", {}).get("binding", [])
+    slack = set(job.policy_limits.labels) - set(binding)
+    for name, series in job.layout.series.items():
+        if [axis.name for axis in series.axes] == [job.model.time_axis]:
+            *earlier, last = entry_labels(name, series.axes)
+            if last in binding and slack.intersection(earlier[-1:]):
+                warnings.append(
+                    f"The horizon shapes this policy: {last} reaches its limit just as time ends, "
+                    "and nothing keeps it there afterwards. Add a terminal condition, such as "
+                    "`equal` for the last few dates."
+                )
+    return warnings
 
 
 def _longer(findings: Findings, options: dict[str, object]) -> Job:

@@ -65,7 +65,8 @@ def run(job: Job, monitor: Monitor) -> Findings:
             f"{max(WINDOW, search.optimality):.0%} of each parameter's size."
         )
     baseline = job.values_of(free)
-    table = pd.DataFrame({"parameter": free.names, "value": values, "baseline": baseline})
+    table = pd.DataFrame({"parameter": free.names, "value": values})
+    table["baseline"] = table["parameter"].map(job.parameters.in_effect().entries())
     table = table.assign(lower_bound=free.box.lower, upper_bound=free.box.upper)
     table["at_bound"] = search.at_bound
     stretch, weights = free.box.stretch(values), search.weights
