@@ -113,6 +113,24 @@ def test_it_flags_reversals_and_nothing_else(result):
     assert "slope" in result.record["robustness"]["sign_changes"]
 
 
+def test_it_flags_a_sign_that_only_some_intervals_settle():
+    vague = {"vague": {"targets": {"y": {"std_error": 20 * ERROR}}}}
+    ranges = hmjax.robustness(job(specifications=vague)).tables["ranges"].set_index("result")
+    assert ranges.loc["slope", "flag"] == "zero"
+    assert ranges.loc["flat: total", "flag"] == ""
+
+
+def test_a_decomposition_that_fails_is_a_row_that_says_why():
+    class Brittle(Line):
+        def factors(self):
+            return {"curve": lambda p: p.replace(bend=2.0)}
+
+    given = job(model=Brittle, specifications={"level held": SPECIFICATIONS["level held"]})
+    table = hmjax.robustness(given).tables["robustness"].query("result == 'decomposition'")
+    assert len(table) == 2
+    assert table["status"].str.contains("with curve frozen.*It bends too far").all()
+
+
 def test_a_failure_is_a_row_that_says_why(result):
     table = result.tables["robustness"].set_index("specification")
     assert "It bends too far" in table.loc["too bent", "status"]
@@ -126,7 +144,8 @@ def test_the_folder_has_the_table_and_the_figure(result):
     stored = hmjax.load_run(result.folder)
     assert "report_failure" not in stored.record
     assert stored.latex("robustness") == result.latex("robustness")
-    assert r"result & baseline & bend free" in stored.latex("robustness")
+    (heading,) = {line for line in stored.latex("robustness").splitlines() if "result &" in line}
+    assert all(name[:3] in heading for name in SPECIFICATIONS)
     assert list(stored.figures()) == ["robustness"]
     assert "on &lt;a&gt; bound" in (result.folder / "report.html").read_text("utf-8")
     assert "Sign changes" in repr(stored)

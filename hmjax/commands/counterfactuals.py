@@ -22,6 +22,7 @@ from hmjax.smm.inference.linearization import delta_method, interval
 from hmjax.smm.monitor import Monitor
 
 MAX_FACTORS = 10
+NO_DECOMPOSITION = "There is no Shapley decomposition"
 
 
 class ScenarioValues(NamedTuple):
@@ -125,8 +126,8 @@ def _add_shapley(
         if failure := failure_of(solved.solutions[active]):
             frozen = [name for bit, name in enumerate(factors) if not active >> bit & 1]
             findings.warnings.append(
-                f"There is no Shapley decomposition: with {listing(frozen)} frozen the model has "
-                f"no solution. {failure}"
+                f"{NO_DECOMPOSITION}: with {listing(frozen)} frozen the model has no solution. "
+                + failure
             )
             return
     single = np.eye(2 ** len(factors))

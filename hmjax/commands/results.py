@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hmjax.commands.counterfactuals import NO_DECOMPOSITION
 from hmjax.commands.findings import Findings
 
 CONVERGED = "converged"
@@ -46,6 +47,9 @@ def _results(findings: Findings) -> Iterator[Result]:
         outcome, factor = row["outcome"], row["factor"]
         link = ", " if factor in {"all frozen", "total"} else " due to "
         yield Result(outcome + link + factor, CONTRIBUTION, outcome, *numbers(row, "contribution"))
+    for why in findings.warnings:
+        if why.startswith(NO_DECOMPOSITION):
+            yield Result(CONTRIBUTION, CONTRIBUTION, "", np.nan, np.nan, np.nan, f"failed: {why}")
     scenarios = rows("counterfactuals")
     for row in scenarios:
         for outcome in findings.record["outcomes"]:

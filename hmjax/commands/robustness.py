@@ -1,14 +1,16 @@
 """`hmjax robustness`: the estimate and the counterfactuals under each named specification."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
 import json
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import jax
 import numpy as np
 
 from hmjax.commands import counterfactuals, estimate
@@ -26,6 +28,7 @@ from hmjax.runs import devices
 from hmjax.runs.record import json_safe
 from hmjax.runs.stored import Run
 from hmjax.runs.supervisor import Stopped
+from hmjax.smm.derivatives.programs import SHORTEST_CACHED
 from hmjax.smm.monitor import Monitor
 
 OWN = "baseline"
@@ -43,7 +46,8 @@ def run(job: Job, monitor: Monitor) -> Findings:
 
     ended = threading.Event()
     tasks = [functools.partial(_outcome, *each, monitor, ended) for each in jobs.items()]
-    found = dict(zip(jobs, _run_all(tasks, _threads(jobs), ended), strict=True)) | failed
+    with _kept_out_of_jax_cache(job):
+        found = dict(zip(jobs, _run_all(tasks, _threads(jobs), ended), strict=True)) | failed
     outcomes = {name: found[name] for name in (OWN, *job.spec.specifications)}
     if not any(each.results for each in outcomes.values()):
         raise SolveError(f"No specification gives a result. The job's own {found[OWN].status}")
@@ -78,6 +82,17 @@ def _threads(jobs: dict[str, Job]) -> int:
     machine = devices.describe()
     plain = any(each.structure.untraceable_because for each in jobs.values())
     return 1 if plain or machine["processes"] > 1 else machine["count"]
+
+
+@contextlib.contextmanager
+def _kept_out_of_jax_cache(job: Job) -> Iterator[None]:
+    """Stored programs must stay out of it, and one thread would let in those of another."""
+    shortest = jax.config.values[SHORTEST_CACHED]
+    jax.config.update(SHORTEST_CACHED, np.inf if job.structure.identity else shortest)
+    try:
+        yield
+    finally:
+        jax.config.update(SHORTEST_CACHED, shortest)
 
 
 def _run_all(tasks: list[Callable[[], Any]], threads: int, ended: threading.Event) -> list[Any]:

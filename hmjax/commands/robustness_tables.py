@@ -39,8 +39,9 @@ def add_tables(findings: Findings, outcomes: dict[str, Outcome]) -> None:
     ranges = _ranges(results.dropna(subset="value"))
     note = (
         'The flag "sign" marks a result that is positive in one specification and negative in '
-        'another, and "apart" one with two intervals that do not overlap. Spread is the range over '
-        "the largest size of that quantity."
+        'another, "zero" one whose interval holds 0 in some but not in all, and "apart" one with '
+        "two intervals that do not overlap. Spread is the range over the largest size of that "
+        "quantity."
     )
     findings.add("ranges", ranges, "The range of each result", note)
     table = [(name, each.loss, each.status) for name, each in outcomes.items()]
@@ -51,6 +52,7 @@ def add_tables(findings: Findings, outcomes: dict[str, Outcome]) -> None:
         "failed": [name for name, each in outcomes.items() if each.status != CONVERGED],
         "results": len(ranges),
         "sign_changes": list(ranges["result"][ranges["flag"].str.contains("sign")]),
+        "sign_in_doubt": list(ranges["result"][ranges["flag"].str.contains("zero")]),
         "intervals_apart": list(ranges["result"][ranges["flag"].str.contains("apart")]),
     }
     findings.warnings[:] = _warnings(outcomes)
@@ -61,8 +63,11 @@ def _ranges(results: pd.DataFrame) -> pd.DataFrame:
     for name, own in results.assign(scale=scales(results)).groupby("result", sort=False):
         least, most = own.loc[own["value"].idxmin()], own.loc[own["value"].idxmax()]
         noise, width = ROUNDING * least["scale"], most["value"] - least["value"]
+        holds_zero = (own["lower"] < -noise) & (own["upper"] > noise)
+        has_a_sign = (own["lower"] > noise) | (own["upper"] < -noise)
         flags = {
             "sign": least["value"] < -noise and most["value"] > noise,
+            "zero": holds_zero.any() and has_a_sign.any(),
             "apart": own["lower"].max() > own["upper"].min() + noise,
         }
         ends = {

@@ -133,6 +133,7 @@ def robustness(record: Record) -> Facts:
     total = counted(found["results"], "result")
     return {
         "Sign changes": f"{len(found['sign_changes']):,} of {total}",
+        "Some intervals hold 0": f"{len(found['sign_in_doubt']):,} of {total}",
         "Intervals apart": f"{len(found['intervals_apart']):,} of {total}",
     }
 

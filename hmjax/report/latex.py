@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from typing import NamedTuple
 
 from hmjax.errors import unknown
 from hmjax.report import across, digests
@@ -12,7 +13,6 @@ MAX_CELLS = 20_000
 MAX_ROWS = 1_000
 MAX_COLUMNS = 200
 ROWS_ON_A_PAGE = 36
-LINE = 78  # characters of small type across an article's text
 ESCAPES = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     # After the \\ that ends a row, LaTeX reads a bare [ or * as an argument.
@@ -37,6 +37,28 @@ ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0
 GREEK_CAPITALS = "ΓΔΘΛΞΠΣΦΨΩ"
 
 
+class _Type(NamedTuple):
+    """How a table is set. Widths are in characters."""
+
+    size: str
+    line: int  # across an article's text
+    text: int  # longer text wraps
+    heading: int  # and so does a longer heading over numbers
+
+    def width(self, column: Column) -> int:
+        """A power of ten takes more room than its e-notation."""
+        if not column.numeric:
+            return min(column.width, self.text)
+        cells = [*column.cells, *(column.errors or ())]
+        sizes = [len(cell) + 4 * ("e" in cell) for cell in cells]
+        return max([min(len(column.name), self.heading), *sizes])
+
+
+USUAL = _Type(r"\small", 78, WIDEST_TEXT, WIDEST_TEXT)
+COMPACT = _Type(r"\scriptsize", 110, 24, 11)  # so that specifications stand side by side
+EMS = 0.375  # of a character
+
+
 def escape(text: str) -> str:
     return SPECIAL.sub(lambda match: _character(match[0]), unicodedata.normalize("NFC", text))
 
@@ -59,7 +81,8 @@ def latex(result: Run, name: str) -> str:
     if name not in result.tables:
         raise unknown("table", name, list(result.tables))
     table = _for_a_paper(result, name)
-    blocks = [_Block(columns) for columns in table.folded(LINE, _size)]
+    style = COMPACT if name == "robustness" else USUAL
+    blocks = [_Block(columns, style) for columns in table.folded(style.line, style.width)]
     caption = rf"\caption{{{escape(table.title)}}}\label{{tab:{re.sub('[^A-Za-z0-9]', '-', name)}}}"
     fits = sum(len(block.rows) + 3 for block in blocks) <= ROWS_ON_A_PAGE + 3
     lines = (_floating if fits else _long)(table, blocks, caption)
@@ -78,21 +101,19 @@ def _for_a_paper(result: Run, name: str) -> View:
     return view(result, name, rows, MAX_COLUMNS)
 
 
-def _size(column: Column) -> int:
-    """In characters: a power of ten takes more room than its e-notation."""
-    powers = [len(cell) + 4 for cell in column.cells if column.numeric and "e" in cell]
-    return max([column.width, *powers])
-
-
-def _heading(column: Column) -> str:
-    name = escape(column.name)
-    return rf"\parbox[b]{{15em}}{{\raggedright {name}}}" if len(column.name) > WIDEST_TEXT else name
+def _heading(column: Column, style: _Type) -> str:
+    name, most = escape(column.name), style.heading if column.numeric else style.text
+    if len(column.name) <= most:
+        return name
+    side = r"\raggedleft" if column.numeric else r"\raggedright"
+    return rf"\parbox[b]{{{EMS * most:g}em}}{{{side} {name}}}"
 
 
 class _Block:
-    def __init__(self, columns: list[Column]) -> None:
-        self.layout = "@{}" + "".join(map(_alignment, columns)) + "@{}"
-        self.head = [r"\toprule", _row([_heading(each) for each in columns]), r"\midrule"]
+    def __init__(self, columns: list[Column], style: _Type) -> None:
+        self.type = style.size + r"\setlength{\tabcolsep}{4pt}"
+        self.layout = "@{}" + "".join(_alignment(each, style) for each in columns) + "@{}"
+        self.head = [r"\toprule", _row([_heading(each, style) for each in columns]), r"\midrule"]
         self.rows = []
         for row in range(len(columns[0].cells)):
             self.rows.append(_row([_cell(each, each.cells[row]) for each in columns]))
@@ -102,16 +123,17 @@ class _Block:
                 self.rows.append(_row(errors))
 
 
-def _alignment(column: Column) -> str:
+def _alignment(column: Column, style: _Type) -> str:
     if column.numeric:
         return "r"
-    return "p{15em}" if column.width == WIDEST_TEXT else "l"
+    return f"p{{{EMS * style.text:g}em}}" if column.width >= style.text else "l"
 
 
 def _cell(column: Column, text: str) -> str:
     if not column.numeric or not text:
         return escape(text)
     text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text).replace("inf", r"\infty")
+    text = text.replace("±", r"\pm")
     return f"${text}$" if "-" in text or "\\" in text else text
 
 
@@ -125,12 +147,9 @@ def _note(table: View) -> list[str]:
     return [rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {escape(table.note)}}}"]
 
 
-SMALL = r"\small\setlength{\tabcolsep}{4pt}"
-
-
 def _floating(table: View, blocks: list[_Block], caption: str) -> list[str]:
-    lines = [r"% Needs \usepackage{booktabs}", r"\begin{table}[htbp]", rf"\centering{SMALL}"]
-    lines.append(caption)
+    lines = [r"% Needs \usepackage{booktabs}", r"\begin{table}[htbp]"]
+    lines += [rf"\centering{blocks[0].type}", caption]
     for block in blocks:
         lines += [r"\par\smallskip", rf"\begin{{tabular}}{{{block.layout}}}", *block.head]
         lines += [*block.rows, r"\bottomrule", r"\end{tabular}"]
@@ -138,7 +157,7 @@ def _floating(table: View, blocks: list[_Block], caption: str) -> list[str]:
 
 
 def _long(table: View, blocks: list[_Block], caption: str) -> list[str]:
-    lines = [r"% Needs \usepackage{booktabs,longtable}", rf"\begingroup{SMALL}"]
+    lines = [r"% Needs \usepackage{booktabs,longtable}", rf"\begingroup{blocks[0].type}"]
     continued = rf"\caption[]{{{escape(table.title)} (continued)}}"
     for block in blocks:
         first = block is blocks[0]

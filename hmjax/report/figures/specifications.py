@@ -23,8 +23,9 @@ def drawings(result: Run) -> Iterator[Drawing]:
         panels.append(_intervals(words(name), flag, own.reindex(specifications.index), rows))
     count = len(result.tables["ranges"])
     caption = sentences(
-        'Lines are intervals. Below a red result, "sign" says that its sign changes, and "apart" '
-        "that two intervals do not overlap. An open point is on a bound, or unidentified.",
+        'Lines are intervals. Below a red result, "sign" says that its sign changes, "zero" that '
+        'some of its intervals hold 0 and others do not, and "apart" that two do not overlap. An '
+        "open point is on a bound, or unidentified.",
         f"The {len(shown)} of {count:,} results that move most in their kinds."
         * (len(shown) < count),
     )
