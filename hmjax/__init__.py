@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         grid,
         monte_carlo,
         optimize,
+        robustness,
         sensitivity,
         solve,
     )
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
     from hmjax.smm.search.transformation import levenberg_marquardt
 
 _NAMES_BY_MODULE = {
-    "api": "check counterfactuals estimate grid monte_carlo optimize sensitivity solve",
+    "api": "check counterfactuals estimate grid monte_carlo optimize robustness sensitivity solve",
     "errors": "HmjaxError InputError SolveError",
     "data.bea": "health_targets",
     "runs.devices": "use_devices",
