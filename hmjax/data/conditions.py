@@ -6,10 +6,11 @@ from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, model
 
 from hmjax.data.names import is_named
 from hmjax.data.numbers import parse_number
-from hmjax.data.sheet import Cell
+from hmjax.data.sheet import Cell, Labelled
 from hmjax.errors import unknown
 from hmjax.model import Domain
 
+NEW_YEAR = "-01-01"  # a year may be named by its first day, as pandas shows Stata's years
 Name = str | StrictInt | StrictFloat
 End = Annotated[StrictFloat, Field(allow_inf_nan=False)] | None
 
@@ -51,7 +52,11 @@ def named_values(condition: Condition) -> list[Name]:
 
 def is_value(cell: Cell, value: Name, footnotes: frozenset[str] = frozenset()) -> bool:
     """By name, or as a number however it is spelled."""
+    if isinstance(cell, float) and isinstance(value, str):
+        value = value.removesuffix(NEW_YEAR)
     if is_named(cell, value, footnotes):
+        return True
+    if isinstance(cell, Labelled) and is_value(cell.code, value):
         return True
     number = None if isinstance(value, str) else parse_number(cell)
     return number is not None and set(number.values.values()) == {value}
@@ -62,7 +67,7 @@ def is_met(
 ) -> bool:
     if not isinstance(condition, Range):
         return any(is_value(cell, value, footnotes) for value in named_values(condition))
-    number = parse_number(cell)
+    number = parse_number(cell.code if isinstance(cell, Labelled) else cell)
     return number is not None and condition.domain.contains(number.under(decimal))
 
 

@@ -20,7 +20,7 @@ def decimal_mark(table: Table, found: Found, notices: list[str]) -> str:
     written = {"." if "." in str(entry.cell) else "," for entry, _ in doubtful}
     if written == set(shown):
         return shown[0]
-    mark, certain = _weigh(written, set(shown) | _marks_in(table), table.sheet.delimiter)
+    mark, certain = _weigh(written, set(shown) | marks_in(table), table.sheet.delimiter)
     entry, number = next(
         (each for each in doubtful if mark and mark not in str(each[0].cell)), doubtful[0]
     )
@@ -37,7 +37,7 @@ def decimal_mark(table: Table, found: Found, notices: list[str]) -> str:
     return mark
 
 
-def _marks_in(table: Table) -> set[str]:
+def marks_in(table: Table) -> set[str]:
     """The decimal marks that the table shows. Years such as 1960.0 follow their own habit."""
     cells = (cell for row in table.body[:HEADER_ROWS] for cell in row.cells)
     marks = ((cell, number.shown_mark) for cell in cells if (number := parse_number(cell)))

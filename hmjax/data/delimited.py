@@ -28,16 +28,28 @@ def parse(text: str, name: str, delimiter: str | None) -> Sheet:
     limits.enforce(name, text.count("\n"), limits.ROWS, "rows")
     text, delimiter = find_delimiter(text, name, delimiter)
     limits.enforce(name, text.count(delimiter) + text.count("\n"), limits.CELLS, "cells")
-    try:
-        rows = [Row(*each) for each in records(text, name, delimiter, strict=True)]
-    except QuoteError:
-        rows = [Row(*each) for each in records(text, name, delimiter, strict=False)]
+    rows = parse_rows(text, name, delimiter)
     if rows and all(len(row.cells) == 1 for row in rows):
         raise InputError(
             f"{name} has only one column. It needs one of labels, such as years, and one of "
             "values, separated by commas, semicolons or tabs."
         )
     return Sheet(name, rows, delimiter)
+
+
+def parse_rows(
+    text: str, name: str, delimiter: str, first: int = 1, most: int | None = None
+) -> list[Row]:
+    """The rows that are not blank, of a text that begins on line `first`."""
+
+    def read(strict: bool) -> list[Row]:
+        found = _records(text, name, delimiter, strict=strict, first=first)
+        return [Row(*each) for each in itertools.islice(found, most)]
+
+    try:
+        return read(strict=True)
+    except QuoteError:
+        return read(strict=False)
 
 
 def find_delimiter(text: str, name: str, delimiter: str | None) -> tuple[str, str]:
@@ -76,21 +88,21 @@ def _sets_apart(line: str, delimiter: str) -> bool:
     return any(map(is_number, line.split(delimiter)))
 
 
-def records(
-    text: str, name: str, delimiter: str, *, strict: bool
+def _records(
+    text: str, name: str, delimiter: str, *, strict: bool, first: int
 ) -> Iterator[tuple[int, list[Cell]]]:
     """The line and the cells of each row that is not blank."""
     # Leading spaces are kept where possible, because indentation marks sections.
     padded = f'{delimiter} "' in text or f'{delimiter}  "' in text
     reader = csv.reader(_lines(text), delimiter=delimiter, strict=strict, skipinitialspace=padded)
-    line = 1
+    line = first
     try:
         for cells in reader:
             if not strict and any("\n" in cell for cell in cells):  # a quote has swallowed lines
                 raise csv.Error
             if any(map(str.strip, cells)):
                 yield line, list(cells)
-            line = reader.line_num + 1
+            line = reader.line_num + first
     except csv.Error:
         raise QuoteError(
             f"{name}, line {line}: a quotation mark is not closed, or a cell is too long. "

@@ -133,14 +133,14 @@ def _check_spans(
 def _without_repeats(
     table: Table, entries: list[Entry], axes: list[Matcher], index: list[int], notices: list[str]
 ) -> list[Entry]:
-    """A row that repeats another in every cell counts once. Any other repeat is refused."""
+    """A row that repeats another in every column used counts once. Other repeats are refused."""
     seen: dict[object, Entry] = {}
-    copies = set()
+    copies, used = set(), (*index, *table.value_columns)
     for entry in entries:
         first = seen.setdefault((entry.position, entry.period), entry)
         if first is entry:
             continue
-        if first.row is not entry.row and _content(first.row) == _content(entry.row):
+        if first.row is not entry.row and _content(first.row, used) == _content(entry.row, used):
             copies.add(entry.row.line)
             continue
         sheet, header = table.sheet, table.header
@@ -168,13 +168,13 @@ def _without_repeats(
     if copies:
         notices.append(
             f"{table.sheet}: {table.sheet.line_word} {listing(sorted(copies))} repeats an earlier "
-            "one exactly, and counts once."
+            "one exactly, in every column used, and counts once."
         )
     return list(seen.values())
 
 
-def _content(row: Row) -> dict[int, str]:
-    return {column: cleaned_text(row.cell(column)) for column in row.filled}
+def _content(row: Row, columns: tuple[int, ...]) -> list[str]:
+    return [cleaned_text(row.cell(column)) for column in columns]
 
 
 def _describe(position: tuple[int, ...], period: object, axes: list[Matcher]) -> str:

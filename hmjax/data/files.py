@@ -1,8 +1,12 @@
 """Bytes and text from files, whatever their encoding and line ends."""
 
 import codecs
+import contextlib
+import hashlib
 import stat
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 from hmjax.data import limits
 from hmjax.errors import InputError
@@ -16,6 +20,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 DOS_END_OF_FILE = "\x1a"
+SAMPLE_BYTES = 1000
 
 
 def read_text(path: Path) -> str:
@@ -23,15 +28,29 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), str(path))
 
 
-def read_bytes(path: Path, limit: int | None = None) -> bytes:
-    try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{path} is a folder or a device. Give the path of a file.")
-        limits.enforce(str(path), status.st_size, limit or limits.FILE_BYTES, "bytes")
+def read_bytes(path: Path) -> bytes:
+    check_size(path, limits.FILE_BYTES)
+    with reading(path):
         return path.read_bytes()
-    except InputError:
-        raise
+
+
+def check_size(path: Path, limit: int) -> None:
+    with reading(path):
+        status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path} is a folder or a device. Give the path of a file.")
+    limits.enforce(str(path), status.st_size, limit, "bytes")
+
+
+def sha256_of(path: Path) -> str:
+    with reading(path), path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check its name and folder.") from None
     except (OSError, ValueError) as error:
@@ -39,26 +58,58 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
         raise InputError(f"{path} cannot be read ({reason}). Check the path and rights.") from None
 
 
-def decode(content: bytes, name: str, encoding: str | None = None, rows: int | None = None) -> str:
-    marked = (each for mark, each in BYTE_ORDER_MARKS.items() if content.startswith(mark))
-    stated = next(marked, encoding) or _unmarked_utf16(content)
-    try:
-        text = content.decode(stated or "utf-8")
-    except LookupError:
-        raise InputError(
-            f'Unknown encoding {encoding!r} for {name}. Use a name such as "cp1250" or "utf-8".'
-        ) from None
-    except ValueError as error:
-        if stated:
-            raise InputError(
-                f"{name} is not valid {stated} text ({error}). Save it again as UTF-8."
-            ) from None
-        limits.enforce(name, max(map(content.count, b"\r\n")), rows or limits.ROWS, "rows")
-        text = "".join(map(_decode_line, content.splitlines(keepends=True)))
+def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    stated = _stated_encoding(content, encoding)
+    with _decoding(name, stated):
+        try:
+            text = content.decode(stated or "utf-8")
+        except UnicodeDecodeError:
+            if stated:
+                raise
+            limits.enforce(name, max(map(content.count, b"\r\n")), limits.SURVEY_ROWS, "rows")
+            text = "".join(map(_decode_line, content.splitlines(keepends=True)))
     text = text.rstrip("\0" + DOS_END_OF_FILE)
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as UTF-8 text.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextlib.contextmanager
+def open_text(path: Path, name: str, encoding: str | None) -> Iterator[TextIO]:
+    """For a file that is too large to hold. Pass whole lines of it through `tidied`."""
+    with path.open("rb") as start:
+        stated = _stated_encoding(start.read(SAMPLE_BYTES), encoding)
+    errors = "strict" if stated else "surrogateescape"
+    with _decoding(name, stated), path.open(encoding=stated or "utf-8", errors=errors) as stream:
+        yield stream
+
+
+def tidied(lines: str, name: str) -> str:
+    """As `decode` would have given them."""
+    if lines.isascii() and "\0" not in lines and not lines.endswith(DOS_END_OF_FILE):
+        return lines
+    return decode(lines.encode(errors="surrogateescape"), name)
+
+
+def _stated_encoding(start: bytes, encoding: str | None) -> str | None:
+    marked = (each for mark, each in BYTE_ORDER_MARKS.items() if start.startswith(mark))
+    return next(marked, encoding) or _unmarked_utf16(start)
+
+
+@contextlib.contextmanager
+def _decoding(name: str, encoding: str | None) -> Iterator[None]:
+    try:
+        "".encode(encoding or "utf-8")
+    except (LookupError, ValueError):
+        raise InputError(
+            f'Unknown encoding {encoding!r} for {name}. Use a name such as "cp1250" or "utf-8".'
+        ) from None
+    try:
+        yield
+    except UnicodeError as error:
+        raise InputError(
+            f"{name} is not valid {encoding} text ({error}). Save it again as UTF-8."
+        ) from None
 
 
 def _decode_line(line: bytes) -> str:
@@ -72,7 +123,7 @@ def _decode_line(line: bytes) -> str:
 
 def _unmarked_utf16(content: bytes) -> str | None:
     """Latin letters and digits in UTF-16 have a zero in every other byte."""
-    start = content[:1000]
+    start = content[:SAMPLE_BYTES]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) <= len(start) / 4:
         return None

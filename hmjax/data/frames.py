@@ -1,12 +1,11 @@
-"""Tables that pandas holds or reads: DataFrames, and Stata and Parquet files."""
+"""Tables that pandas holds: DataFrames, and the columns read from binary files."""
 
 import contextlib
 import datetime
 import hashlib
-import io
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,10 @@ import pandas as pd
 from pydantic_core import core_schema
 
 from hmjax.data import limits
-from hmjax.data.sheet import Cell, Percentage, Row, Sheet
-from hmjax.errors import InputError
+from hmjax.data.names import is_named
+from hmjax.data.sheet import Cell, Labelled, Percentage, Row, Sheet
+
+SAS_ZERO = 16.0**-65  # what pandas.read_sas makes of a transport file's zeros
 
 
 class Frame:
@@ -24,12 +25,18 @@ class Frame:
     def __init__(self, table: pd.DataFrame | pd.Series) -> None:
         if isinstance(table, pd.Series):
             table = table.to_frame("value" if table.name is None else table.name)
-        self.table = _with_index(table)
+        self.table = with_index(table)
         digest = hashlib.sha256(repr(list(self.table.columns)).encode())
         for _, column in self.table.items():
             with contextlib.suppress(TypeError):  # cells such as lists, which cannot be read
                 digest.update(pd.util.hash_pandas_object(column, index=False).to_numpy().tobytes())
         self.sha256 = digest.hexdigest()
+
+    def variable(self, position: int) -> "Variable":
+        values = self.table.iloc[:, position]
+        if values.dtype == float and (zero := values == SAS_ZERO).any():
+            values = values.mask(zero, 0.0)
+        return Variable(values)
 
     def __repr__(self) -> str:
         return "DataFrame"
@@ -40,7 +47,7 @@ class Frame:
         return core_schema.is_instance_schema(cls, serialization=as_name)
 
 
-def _with_index(table: pd.DataFrame) -> pd.DataFrame:
+def with_index(table: pd.DataFrame) -> pd.DataFrame:
     """Numbers of rows are left out: they would be taken for ages or years."""
     index = table.index
     counts_rows = index.name is None and index.equals(pd.RangeIndex(len(index)))
@@ -48,69 +55,58 @@ def _with_index(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(drop=counts_rows or repeated, allow_duplicates=True)
 
 
-@dataclass(frozen=True)
-class BinaryTable:
-    """The content of a Stata or Parquet file."""
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A column as it is stored, with the labels of its codes."""
 
-    content: bytes
-    name: str
-    kind: str
+    values: pd.Series
+    labels: Mapping[Cell, str] = field(default_factory=dict)
+    shortened: Callable[[float], float] = float  # what SAS does to a number that it stores
 
-    def column_names(self) -> list[str]:
-        with self._as_input_errors():
-            if self.kind == "Stata":
-                with pd.read_stata(io.BytesIO(self.content), iterator=True) as reader:
-                    return list(reader.variable_labels())
-            from pyarrow import parquet
+    @cached_property
+    def is_single(self) -> bool:
+        return getattr(self.values.dtype, "numpy_dtype", self.values.dtype) == np.float32
 
-            return list(parquet.read_schema(io.BytesIO(self.content)).names)
+    def stored(self, number: float) -> float:
+        """The cell that this number would be. In single precision, 99999999 is 100000000."""
+        if not self.is_single:
+            return self.shortened(number)
+        with np.errstate(over="ignore"):
+            return float(as_cell(np.float32(number)))
 
-    def read(self, columns: list[str] | None = None) -> pd.DataFrame:
-        """With Stata's codes, not their labels."""
-        with self._as_input_errors():
-            stream = io.BytesIO(self.content)
-            if self.kind == "Stata":
-                return pd.read_stata(stream, columns=columns, convert_categoricals=False)
-            return _with_index(pd.read_parquet(stream, columns=columns))
-
-    def value_labels(self, table: pd.DataFrame) -> dict[str, pd.Series]:
-        """Those of the table's columns for which Stata has labels, as labels."""
-        if self.kind != "Stata":
-            return {}
-        stream = io.BytesIO(self.content)
-        with self._as_input_errors(), pd.read_stata(stream, iterator=True) as reader:
-            labels = reader.value_labels()
-            # pandas would apply them itself, but refuses labels that repeat.
-            chosen = dict(zip(reader.variable_labels(), reader._lbllist, strict=True))
+    @cached_property
+    def cell_labels(self) -> dict[Cell, str]:
         return {
-            name: codes.map(labels[chosen[name]]).astype(object).where(lambda s: s.notna(), codes)
-            for name, codes in table.items()
-            if chosen[name] in labels
+            code if isinstance(code, str) else self.stored(code): label
+            for code, label in self.labels.items()
         }
 
-    @contextlib.contextmanager
-    def _as_input_errors(self) -> Iterator[None]:
-        try:
-            with warnings.catch_warnings(action="ignore"):  # about the encoding of labels
-                yield
-        except ImportError:
-            raise InputError(
-                f"{self.name} is a Parquet file, which needs pyarrow: pip install pyarrow."
-            ) from None
-        except MemoryError:
-            raise
-        except Exception as error:  # struct, NumPy and pyarrow each raise their own
-            raise InputError(
-                f"{self.name} is damaged or is not a {self.kind} file ({error}). Save it again."
-            ) from None
+    def read_as(self, choice: str | None) -> "Variable":
+        """With only its codes, or only its labels."""
+        if choice is None or not self.labels:
+            return self
+        if choice == "codes":
+            return replace(self, labels={})
+        codes, distinct = pd.factorize(self.values, use_na_sentinel=False)
+        cells = [self.cell_labels.get(cell, cell) for cell in map(as_cell, np.asarray(distinct))]
+        return Variable(pd.Series(np.array(cells, object)[codes], name=self.values.name))
 
 
-def as_sheet(table: pd.DataFrame, name: str) -> Sheet:
+def choice_for(name: Cell, read_as: Mapping[str, str] | None) -> str | None:
+    return next((each for key, each in (read_as or {}).items() if is_named(name, key)), None)
+
+
+def as_sheet(variables: Sequence[Variable], name: str) -> Sheet:
     """The names are row 0, so that a row's number is its place among the data, from 1."""
-    limits.enforce(name, table.size, limits.CELLS, "cells")
-    columns = [list(map(as_cell, column.to_numpy())) for _, column in table.items()]
-    rows = [list(map(as_cell, table.columns)), *map(list, zip(*columns, strict=True))]
-    return Sheet(name, [row for pair in enumerate(rows) if (row := Row(*pair)).filled])
+    limits.enforce(name, sum(len(each.values) for each in variables), limits.CELLS, "cells")
+    columns = []
+    for each in variables:
+        labelled = {code: Labelled.of(code, label) for code, label in each.cell_labels.items()}
+        cells = map(as_cell, each.values.to_numpy())
+        columns.append([as_cell(each.values.name), *(labelled.get(cell, cell) for cell in cells)])
+    rows = (Row(line, list(cells)) for line, cells in enumerate(zip(*columns, strict=True)))
+    roundings = {place: each.stored for place, each in enumerate(variables)}
+    return Sheet(name, [row for row in rows if row.filled], roundings=roundings)
 
 
 def as_cell(value: Any) -> Cell:

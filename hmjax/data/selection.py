@@ -2,13 +2,14 @@
 
 import itertools
 
-from hmjax.data.conditions import Condition, is_met, is_value, named_values
+from hmjax.data.codes import code_or_label, labelled_as, renumbered
+from hmjax.data.conditions import Condition, Range, is_met, is_value, named_values
 from hmjax.data.labels import Matcher
 from hmjax.data.layout import Table, columns_named, hints_at
 from hmjax.data.names import is_named, key, not_found, quoted, unmarked
 from hmjax.data.numbers import is_missing, is_number
 from hmjax.data.periods import parse_stamp
-from hmjax.data.sheet import PLAIN_NUMBER, Cell, Row
+from hmjax.data.sheet import PLAIN_NUMBER, Cell, Labelled, Row
 from hmjax.data.source import Source
 from hmjax.errors import InputError, listing
 
@@ -139,8 +140,15 @@ def _where(
     column, footnotes = table.column(name), table.sheet.footnotes
     for row in rows:
         table.sheet.refuse_formula(row, column)
+    cells = [row.cell(column) for row in rows]
+    labels: dict[Cell, str] = {c.code: c for c in cells if isinstance(c, Labelled)}
+    if isinstance(condition, Range) and (numbers := renumbered(labels)):
+        raise code_or_label(f"{table.sheet}: a {name} {condition}", name, numbers)
     for value in named_values(condition):
-        if not any(is_value(row.cell(column), value, footnotes) for row in rows):
+        if labels:
+            is_code = any(isinstance(cell, float) and is_value(cell, value) for cell in cells)
+            labelled_as(value, labels, is_code, str(table.sheet), name)
+        if not any(is_value(cell, value, footnotes) for cell in cells):
             known = filter(None, (row.text(column) for row in rows if table.has_values(row)))
             raise not_found("value", value, known, f"column {name!r} of {table.sheet}")
     kept = [row for row in rows if is_met(condition, row.cell(column), footnotes, decimal)]

@@ -1,7 +1,8 @@
 """A grid of cells that remembers where each came from."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from hmjax.errors import InputError
@@ -13,6 +14,18 @@ FOOTNOTE_LINE = re.compile(r"\s*(\d{1,2})(?:[./)]\s*|\s*)[^\W\d]")
 
 class Percentage(float):
     """A fraction that Excel shows with a per cent sign."""
+
+
+class Labelled(str):
+    """The label that Stata or SPSS shows for a code."""
+
+    code: Cell
+
+    @classmethod
+    def of(cls, code: Cell, label: str) -> "Labelled":
+        cell = cls(label)
+        cell.code = code
+        return cell
 
 
 class Formula(str):
@@ -49,6 +62,8 @@ class Sheet:
     rows: list[Row]
     delimiter: str | None = None
     title: str | None = None
+    # By column, what becomes of a number when the file stores it.
+    roundings: Mapping[int, Callable[[float], float]] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return self.file if self.title is None else f"{self.file}, sheet {self.title!r}"

@@ -1,12 +1,23 @@
 """What to read from a data file, as a job file states it."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictFloat,
+    StrictInt,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
-from hmjax.data.conditions import Condition, Name, wording
+from hmjax.data.conditions import Condition, Name, Range, wording
 from hmjax.data.frames import Frame
+from hmjax.errors import InputError
 
 Alignment = Literal["point", "mean", "mean-ending", "mean-centered", "interpolate", "nearest"]
 WithinYear = Literal["mean", "sum", "first", "last"]
@@ -19,8 +30,9 @@ class Source(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     file: str | Frame | None = Field(
-        default=None, description="Path of a CSV, TSV, Excel, Stata or Parquet file, or a DataFrame"
+        default=None, description="Path of a data file, or a DataFrame"
     )
+    member: str | None = Field(default=None, description="Which file of a .zip archive")
     sheet: str | StrictInt | None = Field(
         default=None, description="Excel sheet, by name or by position from 1"
     )
@@ -58,8 +70,11 @@ class Source(BaseModel):
     combine: Literal["sum", "mean"] | None = Field(
         default=None, description="Gathers finer labels, such as single ages, into the model's"
     )
-    missing: tuple[Name, ...] | None = Field(
+    missing: tuple[Name, ...] | dict[str, tuple[Name, ...]] | None = Field(
         default=None, description="Further marks of a missing value, such as -999"
+    )
+    read_as: dict[str, Literal["codes", "labels"]] | None = Field(
+        default=None, description="By column: whether its codes or their labels are meant"
     )
     decimal: Literal[".", ","] | None = Field(
         default=None, description="Decimal mark, where the file does not show it"
@@ -70,6 +85,13 @@ class Source(BaseModel):
     encoding: str | None = Field(
         default=None, description="Encoding of a text file that is neither Unicode nor Windows-1252"
     )
+
+    @property
+    def marks(self) -> tuple[Name, ...]:
+        """Of a missing value, in the one column that is read."""
+        if isinstance(self.missing, dict):
+            raise InputError("`missing` goes by column only for a `statistic`. Give a list.")
+        return self.missing or ()
 
     def selection(self, series: str) -> str:
         """The series with the filters and the factor, for the account of what was read."""
@@ -99,18 +121,79 @@ class Source(BaseModel):
 
 
 Level = Annotated[StrictFloat, Field(gt=0, lt=1)]
+Names = str | Annotated[list[str], Field(min_length=1)]
+Factor = Annotated[StrictFloat, Field(ge=0, allow_inf_nan=False)]
+Kind = Literal[
+    "mean", "share", "median", "quantile", "variance", "sd", "covariance", "correlation", "ratio",
+    "regression", "transition", "gini", "top_share",
+]  # fmt: skip
+
+
+class Replicates(BaseModel):
+    """Further columns of weights. Estimates under them spread as other surveys' would."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    columns: Names  # a pattern such as `rw*`, or a list
+    method: Literal["brr", "jackknife", "bootstrap", "successive-differences"] | None = None
+    fay: Annotated[Factor, Field(lt=1)] | None = None
+    scale: Factor | list[Factor] | None = None
+
+    @model_validator(mode="after")
+    def _gives_one_factor(self) -> Self:
+        if self.method is None and self.scale is None:
+            raise ValueError(
+                'give the `method`: "brr", "jackknife", "bootstrap" or "successive-differences"'
+            )
+        if self.fay is not None and (self.method != "brr" or self.scale is not None):
+            raise ValueError('`fay` goes with method = "brr", and not with a `scale`')
+        return self
+
+
+class Panel(BaseModel):
+    """The columns of a file that has a row for each person and wave."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    person: Names
+    wave: str
 
 
 class Statistic(Source):
     """With `statistic`, the file has a row a person, and `column` is summarised by group."""
 
-    statistic: Literal["mean", "share", "median", "quantile"] | None = None
+    statistic: Kind | Callable[..., Any] | None = None
+    against: Names | None = None
     level: Level | Annotated[list[Level], Field(min_length=1)] | None = None
     when: Condition | None = None
     by: str | list[str] | None = None
     groups: dict[str, Literal["ranges"] | dict[str, Condition]] | None = None
+    panel: Panel | None = None
     survey_weight: str | None = None
     cluster: str | None = None
+    strata: str | None = None
+    replicates: Replicates | None = None
+    imputation: str | None = None
+
+    @property
+    def kind(self) -> str | None:
+        """The statistic's name."""
+        if callable(self.statistic):
+            return getattr(self.statistic, "__name__", type(self.statistic).__name__)
+        return self.statistic
+
+    @property
+    def condition(self) -> Condition:
+        """That under which a row counts towards a share."""
+        return Range(above=0.0) if self.when is None else self.when
+
+    @field_serializer("statistic")
+    def _by_name(self, _: Any) -> str | None:
+        return self.kind
+
+
+def listed(names: Names | None) -> list[str]:
+    return [names] if isinstance(names, str) else names or []
 
 
 STATISTIC_KEYS = Statistic.model_fields.keys() - Source.model_fields.keys()

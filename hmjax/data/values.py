@@ -9,6 +9,7 @@ from hmjax.data.layout import Table
 from hmjax.data.names import key, quoted
 from hmjax.data.numbers import Number, is_missing, parse_number
 from hmjax.data.selection import label_of
+from hmjax.data.sheet import Labelled
 from hmjax.data.source import Source
 from hmjax.errors import InputError
 
@@ -19,7 +20,7 @@ def read_values(
     table: Table, entries: list[Entry], source: Source, notices: list[str]
 ) -> list[float]:
     """One value for each entry, NaN where it is missing."""
-    marks = {key(mark) for mark in source.missing or ()}
+    marks = {key(mark) for mark in source.marks}
     numbers = [_number(table, entry, marks) for entry in entries]
     found = [(entry, number) for entry, number in zip(entries, numbers, strict=True) if number]
     decimal = source.decimal or decimal_mark(table, found, notices)
@@ -38,13 +39,18 @@ def read_values(
         if first:
             notices.append(f"{first.cite(table.sheet)}. {treatment}, here and in any cell like it.")
     factor = source.factor or 1.0
-    codes = {each.under(".") for each in map(parse_number, source.missing or ()) if each}
+    codes = {each.under(".") for each in map(parse_number, source.marks) if each}
+    stored = {column: set(map(own, codes)) for column, own in table.sheet.roundings.items()}
     values = [number.values[decimal] if number else math.nan for number in numbers]
-    return [math.nan if value in codes else value * factor for value in values]
+    return [
+        math.nan if value in stored.get(entry.column, codes) else value * factor
+        for entry, value in zip(entries, values, strict=True)
+    ]
 
 
 def _number(table: Table, entry: Entry, marks: set[str]) -> Number | None:
-    if marks and key(entry.cell) in marks:
+    code = entry.cell.code if isinstance(entry.cell, Labelled) else entry.cell
+    if marks and (key(entry.cell) in marks or key(code) in marks):
         return None
     number = parse_number(entry.cell)
     if number or is_missing(entry.cell):

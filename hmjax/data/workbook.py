@@ -1,64 +1,55 @@
 """The sheet that a source points at. A file is parsed once, however many series it holds."""
 
-import hashlib
+import json
 from functools import lru_cache
 from pathlib import Path
 
-from hmjax.data import delimited, frames
-from hmjax.data.files import decode, read_bytes
+from hmjax.data import delimited, frames, limits
+from hmjax.data.archives import opened
+from hmjax.data.binary import BinaryTable
+from hmjax.data.files import check_size, decode, sha256_of
 from hmjax.data.names import is_named
 from hmjax.data.sheet import Sheet
 from hmjax.data.source import Source
 from hmjax.errors import InputError, listing
 
-ZIP = b"PK\x03\x04"
-OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
-    b"\x1f\x8b": "compressed with gzip",
-}
+PARSING_KEYS = ("file", "member", "sheet", "encoding", "delimiter", "read_as")
 
 
 def open_sheet(source: Source) -> tuple[Sheet, str]:
     """The sheet, and the SHA-256 of its file."""
     if source.file is None:
         raise InputError('No data file is named. Add `file = "my_data.csv"`.')
-    if isinstance(source.file, frames.Frame):
-        return frames.as_sheet(source.file.table, str(source.file)), source.file.sha256
-    content = read_bytes(Path(source.file))
-    sheets = _parse(content, source.file, source.sheet, source.encoding, source.delimiter)
-    return _choose(sheets, source), hashlib.sha256(content).hexdigest()
+    if isinstance(frame := source.file, frames.Frame):
+        variables = [frame.variable(each) for each in range(frame.table.shape[1])]
+        return frames.as_sheet(variables, str(frame)), frame.sha256
+    check_size(Path(source.file), limits.FILE_BYTES)
+    sha256 = sha256_of(Path(source.file))
+    keys = json.dumps({key: getattr(source, key) for key in PARSING_KEYS})
+    return _choose(_parse(sha256, keys), source), sha256
 
 
-def file_format(content: bytes, name: str, sheet: str | int | None) -> str:
-    """Excel, Stata, Parquet or text."""
-    if content.startswith(ZIP):
-        return "Excel"
-    for signature, kind in OTHER_FORMATS.items():
-        if content.startswith(signature):
-            raise InputError(f"{name} is {kind}. Save it as plain CSV or .xlsx.")
-    kind = "Parquet" if content.startswith(b"PAR1") else "text"
-    if content.startswith(b"<stata_dta>") or name.lower().endswith(".dta"):  # old ones are unmarked
-        kind = "Stata"
-    if sheet is not None:
-        raise InputError(f"{name} is a {kind} file, which has no sheets. Remove `sheet`.")
-    return kind
-
-
-# The content is part of the key, so an edited file is never served from the cache.
+# The content's hash is part of the key, so an edited file is never served from the cache.
 @lru_cache(maxsize=8)
-def _parse(
-    content: bytes, name: str, sheet: str | int | None, encoding: str | None, delimiter: str | None
-) -> list[Sheet]:
-    kind = file_format(content, name, sheet)
-    if kind == "Excel":
-        from hmjax.data import excel
+def _parse(sha256: str, keys: str) -> list[Sheet]:
+    source = Source.model_validate(json.loads(keys))
+    with opened(str(source.file), source.member, source.sheet, limits.FILE_BYTES) as file:
+        if file.kind == "Excel":
+            from hmjax.data import excel
 
-        return excel.parse(content, name, sheet)
-    if kind == "text":
-        return [delimited.parse(decode(content, name, encoding), name, delimiter)]
-    stored = frames.BinaryTable(content, name, kind)
-    table = stored.read()
-    return [frames.as_sheet(table.assign(**stored.value_labels(table)), name)]
+            return excel.parse(file.path.read_bytes(), file.name, source.sheet)
+        if file.kind == "text":
+            text = decode(file.path.read_bytes(), file.name, source.encoding)
+            return [delimited.parse(text, file.name, source.delimiter)]
+        table = BinaryTable(file, source.encoding, limits.ROWS)
+        limits.enforce(file.name, table.rows, limits.ROWS, "rows")
+        limits.enforce(file.name, table.rows * len(table.names), limits.CELLS, "cells")
+        variables = [
+            each.read_as(frames.choice_for(each.values.name, source.read_as))
+            for each in table.read()
+        ]
+    limits.enforce(file.name, len(variables[0].values) if variables else 0, limits.ROWS, "rows")
+    return [frames.as_sheet(variables, file.name)]
 
 
 def _choose(sheets: list[Sheet], source: Source) -> Sheet:

@@ -1,4 +1,4 @@
-"""Targets that are statistics of survey files. Those of one file are resampled together."""
+"""Targets that are statistics of survey files. Those of one file share its design."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from hmjax.data.frames import Frame
+from hmjax.data.micro.design import Design
+from hmjax.data.micro.plan import Plan
+from hmjax.data.micro.request import Request
 from hmjax.data.micro.resampling import Resampler
-from hmjax.data.micro.statistic import Moment, needed_columns, read_statistic
-from hmjax.data.micro.survey import Survey, read_survey
+from hmjax.data.micro.statistic import read_statistic
+from hmjax.data.micro.survey import read_survey
 from hmjax.data.names import key
 from hmjax.errors import InputError, listing
 from hmjax.jobs.arrays import chosen_entries
@@ -21,8 +24,7 @@ from hmjax.model import Series
 from hmjax.model.labels import entry_labels
 
 FEW_CLUSTERS = 30
-# Resamples for each moment: the least that give a covariance, and that give a good inverse.
-FEWEST_DRAWS, ENOUGH_DRAWS = 2, 20
+SHARED_KEYS = ("cluster", "strata", "replicates", "imputation", "header", "delimiter", "encoding")
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class SurveyMoments:
 
     @property
     def names(self) -> list[str]:
-        return [each.name for each in self.resampler.moments]
+        return self.resampler.names
 
 
 def read_surveys(
@@ -47,10 +49,14 @@ def read_surveys(
         target = spec.targets[name]
         file = target.file
         origin = file.sha256 if isinstance(file, Frame) else Path(str(file)).resolve()
-        by_file.setdefault((origin, target.sheet), []).append(name)
+        by_file.setdefault((origin, target.member, target.sheet), []).append(name)
     values, surveys = {}, []
     for number, names in enumerate(by_file.values(), start=1):
-        survey, moments = _read(spec, {name: series[name] for name in names}), []
+        plans = _plans(spec, {name: series[name] for name in names})
+        first, groups = spec.targets[names[0]], []
+        with _about(names[0]):
+            survey = read_survey(first, sum((each.request() for each in plans.values()), Request()))
+            design = Design(survey, [spec.targets[name] for name in names])
         for name in names:
             target, axes = spec.targets[name], series[name].axes
             chosen = chosen_entries(f"targets.{name}", target.only, axes)
@@ -59,11 +65,24 @@ def read_surveys(
             entries = zip(entry_labels(name, axes), chosen, strict=True)
             with _about(name):
                 reading, found = read_statistic(
-                    survey, target, axes, [label if kept else None for label, kept in entries]
+                    survey,
+                    design,
+                    plans[name],
+                    [label if kept else None for label, kept in entries],
                 )
             values[name] = inputs.note(f"targets.{name}", target, reading)
-            moments += found
-        surveys.append(_with_errors(spec, names[0], survey, moments, number, inputs))
+            groups += found
+        file, resampler = (
+            first.shortened(survey.name),
+            Resampler(groups, design, (spec.seed, number)),
+        )
+        if spec.estimate.covariance.file is not None:
+            surveys.append(SurveyMoments(resampler, None, ""))
+            continue
+        inputs.notices += [f"{file}: {first.shortened(each)}" for each in design.notices]
+        _check_errors(spec, file, design.units, resampler, inputs)
+        covariance = pd.DataFrame(resampler.covariance, resampler.names, resampler.names)
+        surveys.append(SurveyMoments(resampler, covariance, f"{file} ({design.method})"))
     return values, tuple(surveys)
 
 
@@ -75,64 +94,43 @@ def _about(name: str) -> Iterator[None]:
         raise InputError(f"targets.{name}: {error}".strip()) from None
 
 
-def _read(spec: Spec, series: Mapping[str, Series]) -> Survey:
-    first, columns = next(iter(series)), []
+def _plans(spec: Spec, series: Mapping[str, Series]) -> dict[str, Plan]:
+    first, plans = next(iter(series)), {}
     for name, each in series.items():
         with _about(name):
-            columns += needed_columns(spec.targets[name], each.axes)
-        for setting in ("cluster", "header", "delimiter", "encoding"):
-            one, other = (getattr(spec.targets[n], setting) or "" for n in (first, name))
+            plans[name] = Plan(spec.targets[name], each.axes)
+        for setting in SHARED_KEYS:
+            one, other = (str(getattr(spec.targets[n], setting) or "") for n in (first, name))
             if key(one) != key(other):
                 raise InputError(
-                    f"targets.{first} and targets.{name} come from one file, which is read and "
-                    f"resampled once. Give them the same `{setting}`."
+                    f"targets.{first} and targets.{name} come from one file, which is read once "
+                    f"and has one design. Give them the same `{setting}`."
                 )
-    with _about(first):
-        return read_survey(spec.targets[first], list(dict.fromkeys(columns)))
+    return plans
 
 
-def _with_errors(
-    spec: Spec, name: str, survey: Survey, moments: list[Moment], number: int, inputs: Inputs
-) -> SurveyMoments:
-    target, settings = spec.targets[name], spec.estimate.covariance
-    units = f"clusters of {target.cluster!r}" if target.cluster else "rows"
-    clusters = (
-        survey.columns[target.cluster].identifiers() if target.cluster else np.arange(survey.size)
-    )
-    resampler = Resampler(moments, clusters, (spec.seed, number))
-    file, names = target.shortened(survey.name), np.array([each.name for each in moments])
-    if settings.file is not None:
-        return SurveyMoments(resampler, None, "")
-
-    if (lone := resampler.sizes < 2).any():
+def _check_errors(spec: Spec, file: str, units: str, resampler: Resampler, inputs: Inputs) -> None:
+    names, sizes = np.array(resampler.names), resampler.sizes
+    widen = "Widen the group, or leave it out with `only`"
+    if (lone := sizes < 2).any():
         raise InputError(
-            f"{survey.name} has too few {units} for {listing(names[lone])}: one gives no sampling "
-            "error. Widen the group, choose a finer `cluster`, or leave it out with `only`."
+            f"{file} has too few {units} for {listing(names[lone])}: one gives no sampling error. "
+            f"{widen}. If clusters are numbered within strata, name the `strata`."
         )
-    if (few := resampler.sizes < FEW_CLUSTERS).any():
-        counts = listing(
-            f"{n} for {m}" for n, m in zip(resampler.sizes[few], names[few], strict=True)
+    if (undefined := ~np.isfinite(np.diag(resampler.covariance))).any():
+        raise InputError(
+            f"{file} gives no sampling error for {listing(names[undefined])}: a replicate has none "
+            f"of its people, or the statistic has no derivative. {widen}."
         )
+    if (few := sizes < FEW_CLUSTERS).any():
+        counts = listing(f"{n} for {m}" for n, m in zip(sizes[few], names[few], strict=True))
         inputs.notices.append(
             f"{file} has too few {units} for reliable standard errors: {counts}. "
             f"With fewer than {FEW_CLUSTERS} they tend to be too small."
         )
-    optimal = spec.estimate.weighting == "optimal"
-    for block in resampler.blocks():
-        if optimal and (count := resampler.clusters_in(block)) <= len(block):
+    for moments, freedom in resampler.blocks() if spec.estimate.weighting == "optimal" else ():
+        if freedom < moments:
             raise InputError(
-                f"{survey.name} has too few {units} for optimal weights: {count}, for "
-                f'{len(block)} moments. Use weighting = "diagonal", or fewer moments.'
+                f"The design of {file} has too few degrees of freedom for optimal weights: "
+                f'{freedom}, for {moments} moments. Use weighting = "diagonal", or fewer moments.'
             )
-        if any(moments[each].level for each in block):
-            problem = (
-                f"{settings.draws} resamples of {file} are too few for {len(block)} related "
-                f"moments. Set estimate.covariance.draws to {ENOUGH_DRAWS * len(block)} or more."
-            )
-            if settings.draws < FEWEST_DRAWS * len(block):
-                raise InputError(problem)
-            if optimal and settings.draws < ENOUGH_DRAWS * len(block):
-                inputs.notices.append(f"For optimal weights and the J-test, {problem}")
-    draws = f", {settings.draws} draws" * any(each.level for each in moments)
-    covariance = pd.DataFrame(resampler.covariance(settings.draws), names, names)
-    return SurveyMoments(resampler, covariance, f"{file} (resampling {units}{draws})")

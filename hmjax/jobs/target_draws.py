@@ -17,6 +17,8 @@ def target_noise(
     if spec.estimate.covariance.file is not None:
         return noise
     for survey in targets.surveys:
+        if not survey.resampler.has_clusters:
+            continue
         places = pd.Index(survey.names).get_indexer(targets.names)
         noise[:, places >= 0] = survey.resampler.deviations(draws)[:, places[places >= 0]]
     sampled = targets.fitted["sample"].to_numpy()

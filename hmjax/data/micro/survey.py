@@ -1,176 +1,92 @@
 """The columns that are needed of a survey file. The rest are never kept in memory."""
 
-import array
-import hashlib
-import itertools
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from hmjax.data import delimited, frames, limits
-from hmjax.data.entries import check_widths
-from hmjax.data.files import decode, read_bytes
-from hmjax.data.layout import HEADER_ROWS, Table, columns_named, pick_column
+from hmjax.data import frames, limits
+from hmjax.data.archives import DataFile, opened
+from hmjax.data.binary import BinaryTable
+from hmjax.data.files import check_size, sha256_of
+from hmjax.data.frames import Variable
+from hmjax.data.layout import Table
+from hmjax.data.micro import records, text
 from hmjax.data.micro.column import Column
-from hmjax.data.names import key, quoted
-from hmjax.data.numbers import is_missing, is_number
-from hmjax.data.sheet import Cell, Row, Sheet, text_of
+from hmjax.data.micro.request import Request
+from hmjax.data.sheet import Cell, Row, Sheet
 from hmjax.data.source import Source
-from hmjax.data.workbook import file_format, open_sheet
+from hmjax.data.workbook import open_sheet
 from hmjax.errors import InputError
 
-Records = Iterator[tuple[int, Sequence[Cell]]]
-TOTALS = {"total", "totals", "sum", "grandtotal", "mean", "average"}
+Contents = tuple[Table, np.ndarray, dict[int, Variable]]  # with the rows' lines; by position
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
     name: str
     sha256: str
+    size: int
     columns: dict[Cell, Column]  # by the names that were asked for
+    replicates: list[Column]
     notices: list[str]
 
-    @property
-    def size(self) -> int:
-        return len(next(iter(self.columns.values())).codes)
+    def column(self, name: Cell, source: Source) -> Column:
+        """As this source wants it read."""
+        column = self.columns[name]
+        return column.read_as(frames.choice_for(column.name, source.read_as))
 
 
-def read_survey(source: Source, names: Sequence[Cell]) -> Survey:
+def read_survey(source: Source, request: Request) -> Survey:
     notices: list[str] = []
-    if isinstance(source.file, frames.Frame):
-        name, sha256 = str(source.file), source.file.sha256
-        columns = _from_frame(name, source.file.table, names)
+    if isinstance(frame := source.file, frames.Frame):
+        table, sha256 = _headed(str(frame), list(frame.table.columns)), frame.sha256
+        lines = np.arange(1, len(frame.table) + 1)
+        variables = {each: frame.variable(each) for each in request.positions(table)}
     else:
-        name = str(source.file)
-        content = read_bytes(Path(name), limits.SURVEY_BYTES)
-        sha256 = hashlib.sha256(content).hexdigest()
-        kind = file_format(content, name, source.sheet)
-        if kind == "Excel":
-            sheet, _ = open_sheet(source)
-            records = ((row.line, row.cells) for row in sheet.rows)
-            columns = _from_records(sheet, records, source, names, notices)
-        elif kind == "text":
-            text = decode(content, name, source.encoding, limits.SURVEY_ROWS)
-            del content
-            columns = _from_text(name, text, source, names, notices)
-        else:
-            columns = _from_stored(frames.BinaryTable(content, name, kind), names)
-    survey = Survey(
-        str(columns[0].table.sheet), sha256, dict(zip(names, columns, strict=True)), notices
-    )
-    limits.enforce(name, survey.size, limits.SURVEY_ROWS, "rows")
-    if not survey.size:
-        raise InputError(f"{survey.name} has no rows. Check that it was saved in full.")
-    return survey
+        name, limit = str(source.file), limits.SURVEY_UNPACKED_BYTES
+        check_size(Path(name), limits.SURVEY_BYTES)
+        with opened(name, source.member, source.sheet, limit) as file, ThreadPoolExecutor() as pool:
+            hashing = pool.submit(sha256_of, Path(name))
+            table, lines, variables = _read(file, source, request, notices)
+            sha256 = hashing.result()
+    name = str(table.sheet)
+    limits.enforce(name, len(lines), limits.SURVEY_ROWS, "rows")
+    if not len(lines):
+        raise InputError(f"{name} has no rows. Check that it was saved in full.")
+    columns = {at: Column(table, at, lines, each) for at, each in variables.items()}
+    named = {each: columns[table.column(each)] for each in request.names}
+    replicates = [columns[each] for each in request.replicate_positions(table)]
+    return Survey(name, sha256, len(lines), named, replicates, list(dict.fromkeys(notices)))
 
 
-def _find(name: str, heads: Sequence[Cell], names: Sequence[Cell]) -> tuple[Table, list[int]]:
-    header = Row(0, [frames.as_cell(each) for each in heads])
-    table = Table(Sheet(name, []), header, [])
-    return table, [table.column(each) for each in names]
+def _read(file: DataFile, source: Source, request: Request, notices: list[str]) -> Contents:
+    if file.kind == "text":
+        table, lines, values = text.read_columns(file, source, request, notices)
+        return table, lines, {at: _variable(each) for at, each in values.items()}
+    if file.kind == "Excel":
+        sheet, _ = open_sheet(source)
+        table = records.find_header(sheet, sheet.rows, source.header, request.names)
+        positions = request.positions(table)
+        rows = records.people(table, table.body, notices, at_end=True)
+        cells = {at: np.array([row.cell(at) for row in rows], object) for at in positions}
+        lines = np.array([row.line for row in rows])
+        return table, lines, {at: _variable(each) for at, each in cells.items()}
+    stored = BinaryTable(file, source.encoding, limits.SURVEY_ROWS)
+    table = _headed(file.name, stored.names)
+    positions = request.positions(table)
+    limits.enforce(file.name, stored.rows, limits.SURVEY_ROWS, "rows")
+    cell_count = stored.rows * len(positions)
+    limits.enforce(file.name, cell_count, limits.SURVEY_CELLS, "cells in the columns used")
+    found = stored.read([stored.names[each] for each in positions])
+    return table, np.arange(1, len(found[0].values) + 1), dict(zip(positions, found, strict=True))
 
 
-def _from_stored(stored: frames.BinaryTable, names: Sequence[Cell]) -> list[Column]:
-    heads = stored.column_names()
-    table, positions = _find(stored.name, heads, names)
-    frame = stored.read([heads[each] for each in dict.fromkeys(positions)])
-    labels, lines = stored.value_labels(frame), np.arange(1, len(frame) + 1)
-    return [
-        Column.of(table, at, lines, frame[heads[at]], labels.get(heads[at])) for at in positions
-    ]
+def _variable(values: np.ndarray) -> Variable:
+    return Variable(pd.Series(values, dtype=values.dtype, copy=False))
 
 
-def _from_frame(name: str, frame: pd.DataFrame, names: Sequence[Cell]) -> list[Column]:
-    table, positions = _find(name, list(frame.columns), names)
-    lines = np.arange(1, len(frame) + 1)
-    return [Column.of(table, at, lines, frame.iloc[:, at]) for at in positions]
-
-
-def _from_text(
-    name: str, text: str, source: Source, names: Sequence[Cell], notices: list[str]
-) -> list[Column]:
-    limits.enforce(name, text.count("\n") - HEADER_ROWS, limits.SURVEY_ROWS, "rows")
-    text, delimiter = delimited.find_delimiter(text, name, source.delimiter)
-
-    def read(strict: bool) -> list[Column]:
-        records = delimited.records(text, name, delimiter, strict=strict)
-        return _from_records(Sheet(name, [], delimiter), records, source, names, notices)
-
-    try:
-        return read(strict=True)
-    except delimited.QuoteError:
-        return read(strict=False)
-
-
-def _from_records(
-    sheet: Sheet, records: Records, source: Source, names: Sequence[Cell], notices: list[str]
-) -> list[Column]:
-    first = [Row(line, list(cells)) for line, cells in itertools.islice(records, HEADER_ROWS)]
-    header = _header(sheet, first, source, names)
-    table = Table(sheet, header, [row for row in first if row.line > header.line])
-    positions = [pick_column(sheet, header, name) for name in names]
-    body = itertools.chain(((row.line, row.cells) for row in table.body), records)
-    lines, kept = array.array("q"), {at: list[Cell]() for at in positions}
-    for line, cells in _data_rows(table, body, notices):
-        lines.append(line)
-        for at, column in kept.items():
-            column.append(cells[at] if at < len(cells) else "")
-    numbered = np.array(lines)
-    columns = {
-        at: Column.of(table, at, numbered, pd.Series(kept.pop(at), dtype=object))
-        for at in list(kept)
-    }
-    return [columns[at] for at in positions]
-
-
-def _header(sheet: Sheet, rows: list[Row], source: Source, names: Sequence[Cell]) -> Row:
-    """The row with most of the names, and of those the widest: a title may be one of them."""
-    if source.header is not None:
-        rows = [row for row in rows if row.line == source.header]
-    if not rows:
-        raise InputError(
-            f"{sheet} has no row of column names. Check that it was saved in full, "
-            "and `header` if it is set."
-        )
-
-    def fit(row: Row) -> tuple[int, int]:
-        return sum(bool(columns_named(sheet, row, name)) for name in names), len(row.worded)
-
-    return max(rows, key=fit)
-
-
-def _data_rows(table: Table, records: Records, notices: list[str]) -> Records:
-    """Without repeated headers and the notes at the end. Rows of another width are checked."""
-    header, named = table.header.cells, max(table.header.filled) + 1
-    shapes: dict[tuple[int, bool], Row] = {}  # the first row of each
-    notes: list[tuple[int, Sequence[Cell]]] = []
-    last, first_cells = None, Counter[Cell]()
-    for record in records:
-        line, cells = record
-        if cells == header:
-            continue
-        if named > 1 and (len(cells) < 2 or not cells[1]) and _is_note(cells):
-            notes.append(record)
-            continue
-        if notes:  # since data follow them, they were rows with little in them
-            yield from notes
-            notes.clear()
-        if (shape := (len(cells), any(cells[named:]))) not in shapes:
-            shapes[shape] = Row(line, list(cells))
-        if isinstance(cells[0], str) and cells[0][:1].isalpha():
-            first_cells[cells[0]] += 1
-        yield (last := record)
-    check_widths(table, list(shapes.values()), 0, notices)
-    if last and key(last[1][0]) in TOTALS and first_cells[last[1][0]] < 2:
-        raise InputError(
-            f"{table.sheet.place(Row(last[0], []))}: {quoted(last[1][0])} seems to sum up the rows "
-            "above it, and would count as one of them. Delete it."
-        )
-
-
-def _is_note(cells: Sequence[Cell]) -> bool:
-    return not (any(map(text_of, cells[1:])) or is_number(cells[0]) or is_missing(cells[0]))
+def _headed(name: str, heads: list[Cell]) -> Table:
+    return Table(Sheet(name, []), Row(0, [frames.as_cell(each) for each in heads]), [])

@@ -1,37 +1,22 @@
-"""Statistics of simulated or observed people, with derivatives that estimate the population's.
+"""Shares and quantiles, with derivatives that estimate the population's.
 
 Autodiff of a share sees nobody cross the threshold, and of a quantile sees one person. Here each
 value is the exact sample statistic, while its derivative averages over the people near the
 threshold or the quantile.
-
-People run along the last axis; any axes before it are kept. `weights` broadcast against the values,
-and a person of weight 0 is ignored even if NaN. `by` gives each person's group, from 0 to
-`groups` - 1, and adds a last axis of that length; other codes are left out. An empty group is NaN.
 """
 
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
-from hmjax.errors import InputError
-from hmjax.numerics.selection import DIGITS, select, select_in_rows
-
-__all__ = ["conditional_mean", "mean", "quantile", "share"]
+from hmjax.moments.people import People, gather, levels_of
 
 SAME_MASS = 1e-12  # relative: sums of weights are rounded
 WINDOW_DIGITS = 2  # a kernel's width needs few digits
 ATOM = 0.25  # of a window's mass: so many people tied at a quantile are a mass point
-
-
-def mean(values: Any, *, weights: Any = None, by: Any = None, groups: int | None = None) -> Array:
-    """The weighted mean of `values`."""
-    people, shape, (values,) = _people(weights, by, groups, values)
-    return people.mean(values).reshape(shape)
 
 
 def share(index: Any, *, weights: Any = None, by: Any = None, groups: int | None = None) -> Array:
@@ -40,7 +25,7 @@ def share(index: Any, *, weights: Any = None, by: Any = None, groups: int | None
     Pass the distance from the threshold, as in `share(wealth - 2)`. A condition such as
     `wealth > 2` gives the same value, but no derivative.
     """
-    people, shape, (index,) = _people(weights, by, groups, index)
+    people, shape, (index,) = gather(weights, by, groups, index)
     return people.mean(_above_zero(index, people)).reshape(shape)
 
 
@@ -52,7 +37,7 @@ def conditional_mean(
     The derivative counts those who enter and leave. So give people just below the threshold the
     values that they would have above it: the wage offered, not 0.
     """
-    people, shape, (values, index) = _people(weights, by, groups, values, index)
+    people, shape, (values, index) = gather(weights, by, groups, values, index)
     chosen = people._replace(weights=people.weights * _above_zero(index, people))
     return chosen.mean(jnp.where((index <= 0) & ~jnp.isfinite(values), 0, values)).reshape(shape)
 
@@ -65,66 +50,13 @@ def quantile(
     Where exactly that share lies below a gap, it is the gap's middle, as for the median of an even
     number. A sequence of levels adds a first axis.
     """
-    levels = np.asarray(level, float)
-    if not np.all((levels > 0) & (levels < 1)):
-        raise InputError(f"A quantile's level must lie between 0 and 1, as 0.5; found {level}.")
-    people, shape, (values,) = _people(weights, by, groups, values)
+    levels = levels_of(level)
+    people, shape, (values,) = gather(weights, by, groups, values)
     found = jax.vmap(_quantile, (None, None, 0))(values, people, jnp.ravel(levels))
     return found.reshape(levels.shape + shape)
 
 
-class _People(NamedTuple):
-    """People in rows, with their groups; without any, each row is one group."""
-
-    weights: Array
-    group: Array | None  # numbered through all rows
-    blank: Array  # a zero for each group
-
-    def total(self, values: Any) -> Array:
-        weighted = self.weights * values
-        return (
-            weighted.sum(axis=1) if self.group is None else self.blank.at[self.group].add(weighted)
-        )
-
-    def least(self, values: Array) -> Array:
-        values = jnp.where(self.weights > 0, values, jnp.inf)
-        if self.group is None:
-            return values.min(axis=1)
-        return (self.blank + jnp.inf).at[self.group].min(values)
-
-    def mean(self, values: Array) -> Array:
-        return self.total(values) / self.total(1.0)
-
-    def each(self, by_group: Array) -> Array:
-        """For each person, their group's."""
-        return by_group[:, None] if self.group is None else by_group[self.group]
-
-    def select(self, values: Array, mass: Array, digits: int = DIGITS) -> Array:
-        if self.group is None:
-            return select_in_rows(values, self.weights, mass, digits)
-        return select(values.ravel(), self.weights.ravel(), self.group.ravel(), mass, digits)
-
-
-def _people(
-    weights: Any, by: Any, groups: int | None, *columns: Any
-) -> tuple[_People, tuple[int, ...], list[Array]]:
-    """The people, the shape of a statistic of theirs, and the columns in rows like them."""
-    if (by is None) != (groups is None):
-        raise InputError("Give `by`, each person's group from 0, with `groups`, their number.")
-    given = (1.0 if weights is None else weights, 0 if by is None else by, *columns)
-    arrays = jnp.broadcast_arrays(*map(jnp.atleast_1d, map(jnp.asarray, given)))
-    *leading, size = arrays[0].shape
-    rows, count = math.prod(leading), groups or 1
-    weights, codes, *arrays = (each.reshape(rows, size) for each in arrays)
-    counted = (codes >= 0) & (codes < count)
-    weights = jnp.where(counted, weights, 0).astype(jnp.float64)
-    group = count * jnp.arange(rows)[:, None] + jnp.where(counted, codes, 0).astype(int)
-    people = _People(weights, None if by is None else group, jnp.zeros(rows * count))
-    kept = [jnp.where(weights == 0, 0, each).astype(jnp.float64) for each in arrays]
-    return people, tuple(leading) if groups is None else (*leading, groups), kept
-
-
-def _window_mass(people: _People, level: Array) -> Array:
+def _window_mass(people: People, level: Array) -> Array:
     """The weight that a kernel at this quantile should span, by Bofinger's (1975) rule."""
     total = people.total(1.0)
     size = total**2 / people.total(people.weights)
@@ -133,7 +65,7 @@ def _window_mass(people: _People, level: Array) -> Array:
     return total * jnp.maximum(2 * reach, 3 / size)
 
 
-def _kernel(distance: Array, people: _People, mass: Array) -> Array:
+def _kernel(distance: Array, people: People, mass: Array) -> Array:
     """Each person's Epanechnikov density at 0, over a window that holds `mass` of their group."""
     apart = people._replace(weights=jnp.where(distance == 0, 0, people.weights))
     width = apart.select(jnp.abs(distance), mass, WINDOW_DIGITS)
@@ -143,12 +75,12 @@ def _kernel(distance: Array, people: _People, mass: Array) -> Array:
 
 
 @jax.custom_jvp
-def _above_zero(index: Array, people: _People) -> Array:
+def _above_zero(index: Array, people: People) -> Array:
     return jnp.where(jnp.isnan(index), jnp.nan, index > 0)
 
 
 @_above_zero.defjvp
-def _above_zero_slope(primals: tuple[Array, _People], tangents: Any) -> tuple[Array, Array]:
+def _above_zero_slope(primals: tuple[Array, People], tangents: Any) -> tuple[Array, Array]:
     index, people = jax.lax.stop_gradient(primals)
     above = _above_zero(index, people)
     density = _kernel(index, people, _window_mass(people, people.mean(above)))
@@ -158,7 +90,7 @@ def _above_zero_slope(primals: tuple[Array, _People], tangents: Any) -> tuple[Ar
 
 
 @jax.custom_jvp
-def _quantile(values: Array, people: _People, level: Array) -> Array:
+def _quantile(values: Array, people: People, level: Array) -> Array:
     total = people.total(1.0)
     lower = people.select(values, level * total * (1 - SAME_MASS))
     beyond = values > people.each(lower)
@@ -169,7 +101,7 @@ def _quantile(values: Array, people: _People, level: Array) -> Array:
 
 
 @_quantile.defjvp
-def _quantile_slope(primals: tuple[Array, _People, Array], tangents: Any) -> tuple[Array, Array]:
+def _quantile_slope(primals: tuple[Array, People, Array], tangents: Any) -> tuple[Array, Array]:
     """Differentiates the condition that the weight below the quantile stays at its level."""
     values, people, level = jax.lax.stop_gradient(primals)
     found = _quantile(values, people, level)
