@@ -38,13 +38,23 @@ def test_groups_rows_and_ignored_people():
         lambda x, **g: moments.quantile(x, 0.3, **g): lambda x, w: np.quantile(
             x, 0.3, weights=w, method="inverted_cdf"
         ),
+        lambda x, **g: moments.regression(x**3, x, **g): lambda x, w: np.polyfit(
+            x, x**3, 1, w=np.sqrt(w)
+        )[0],
+        lambda x, **g: moments.gini(x**2, **g): lambda x, w: (
+            w @ np.abs(np.subtract.outer(x**2, x**2)) @ w / (2 * w.sum() * (w @ x**2))
+        ),
+        lambda x, **g: moments.statistic(
+            lambda mean, x: mean(jnp.log(x**2)), x, **g
+        ): lambda x, w: np.average(np.log(x**2), weights=w),
     }.items():
         expected = [
             [*(reference(row[by == g], weights[by == g]) for g in range(3)), np.nan]
             for row in values
         ]
-        np.testing.assert_allclose(statistic(values, **grouping), expected, rtol=1e-12)
-        assert np.isnan(statistic(values)).all()  # a NaN that counts is never hidden
+        grouped, whole = jax.jit(lambda x, f=statistic: (f(x, **grouping), f(x)))(values)
+        np.testing.assert_allclose(grouped, expected, rtol=1e-12)
+        assert np.isnan(whole).all()  # a NaN that counts is never hidden
 
 
 def mills(a):
@@ -65,6 +75,16 @@ SLOPES = {
         lambda a: np.hypot(a, 1) * norm.ppf(0.8),
     ),
     "moving weights": (lambda a: moments.quantile(Z, 0.5, weights=jnp.exp(a * Z)), lambda a: a),
+    "gini": (lambda a: moments.gini(jnp.exp(a * Z)), lambda a: 2 * norm.cdf(a / 2**0.5) - 1),
+    "top share": (
+        lambda a: moments.top_share(jnp.exp(a * Z), 0.1),
+        lambda a: norm.cdf(a - norm.ppf(0.9)),
+    ),
+    "correlation": (lambda a: moments.correlation(a * Z + E, Z), lambda a: a / np.hypot(a, 1)),
+    "own function, with people who do not count": (
+        lambda a: moments.statistic(lambda mean, x: mean(jnp.log(x)), a * Z, weights=Z > 0),
+        np.log,
+    ),
     "mass point": (
         lambda a: moments.quantile(jnp.maximum(a * Z, -0.01 * a), 0.48),
         lambda a: -0.01 * a,

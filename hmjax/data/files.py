@@ -3,10 +3,10 @@
 import codecs
 import contextlib
 import hashlib
+import io
 import stat
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import TextIO
 
 from hmjax.data import limits
 from hmjax.errors import InputError
@@ -74,21 +74,28 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
-@contextlib.contextmanager
-def open_text(path: Path, name: str, encoding: str | None) -> Iterator[TextIO]:
-    """For a file that is too large to hold. Pass whole lines of it through `tidied`."""
-    with path.open("rb") as start:
-        stated = _stated_encoding(start.read(SAMPLE_BYTES), encoding)
-    errors = "strict" if stated else "surrogateescape"
-    with _decoding(name, stated), path.open(encoding=stated or "utf-8", errors=errors) as stream:
-        yield stream
+def utf8_parts(
+    path: Path, name: str, encoding: str | None, size: int
+) -> Generator[bytes, None, None]:
+    """A file too large to hold, with Unix line ends. Its lines still need to be `tidied`."""
+    with path.open("rb") as stream:
+        if stated := _stated_encoding(stream.peek(SAMPLE_BYTES), encoding):
+            with _decoding(name, stated):
+                text = io.TextIOWrapper(stream, stated)
+                while characters := text.read(size):
+                    yield characters.encode()
+            return
+        while part := stream.read(size):
+            if part.endswith(b"\r") and stream.peek(1).startswith(b"\n"):
+                part += stream.read(1)
+            yield part.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in part else part
 
 
-def tidied(lines: str, name: str) -> str:
-    """As `decode` would have given them."""
-    if lines.isascii() and "\0" not in lines and not lines.endswith(DOS_END_OF_FILE):
+def tidied(lines: bytes, name: str) -> bytes:
+    """As `decode` would have given them, in UTF-8."""
+    if lines.isascii() and b"\0" not in lines and not lines.endswith(DOS_END_OF_FILE.encode()):
         return lines
-    return decode(lines.encode(errors="surrogateescape"), name)
+    return decode(lines, name).encode()
 
 
 def _stated_encoding(start: bytes, encoding: str | None) -> str | None:

@@ -68,20 +68,17 @@ def own_statistic(function: Callable[..., Any], columns: Sequence[Any], weights:
 
 
 def gini(steps: Any, weights: Any) -> Any:
-    """People are in rising order, and each has a step up from the one before, or from 0.
+    """People are in falling order, and each is a step above the next one, or the last above 0.
 
-    A step counts for everyone from there on, so totals are sums over steps.
+    A step counts for everyone up to it, so totals are sums over steps.
     """
-    richer = _from_here_on(weights)
-    return (steps * richer * (1 - richer)).sum(axis=-1) / (steps * richer).sum(axis=-1)
+    richer = weights.cumsum(axis=-1)
+    held = steps * richer
+    return 1 - (held * richer).sum(axis=-1) / (held.sum(axis=-1) * richer[..., -1])
 
 
 def top_share(steps: Any, weights: Any, level: Any) -> Any:
     """People are as for `gini`. The one at the edge of the top counts in part."""
-    richer = _from_here_on(weights)
-    return (steps * richer.clip(max=level)).sum(axis=-1) / (steps * richer).sum(axis=-1)
-
-
-def _from_here_on(weights: Any) -> Any:
-    totals = weights[..., ::-1].cumsum(axis=-1)[..., ::-1]
-    return totals / totals[..., :1]
+    richer = weights.cumsum(axis=-1)
+    top = richer.clip(max=level * richer[..., -1:])
+    return (steps * top).sum(axis=-1) / (steps * richer).sum(axis=-1)

@@ -38,8 +38,8 @@ def _ranked(
     people, shape, (values,) = gather(weights, by, groups, values)
     finite = jnp.isfinite(values)
     values = jnp.where(finite, values, 0)[:, None]  # so that they spoil only their own group
-    order = jnp.argsort(values)
-    steps = jnp.diff(jnp.take_along_axis(values, order, -1), prepend=0)
+    order = jnp.argsort(-values)
+    steps = -jnp.diff(jnp.take_along_axis(values, order, -1), append=0)
     found = formula(steps, jnp.take_along_axis(people.apart(), order, -1))
     found = found.reshape(found.shape[:-2] + shape)
     return jnp.where(people.total(~finite).reshape(shape) == 0, found, jnp.nan)

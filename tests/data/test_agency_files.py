@@ -108,6 +108,13 @@ def test_ambiguities_are_refused(agency, name, fields, message):
         read_years(agency(name, **fields))
 
 
+def test_the_uns_life_table_repeats_its_rows_for_each_region(agency):
+    source = agency("un_life_table.csv", column="Expectation of life e(x)", where={"Age (x)": 20})
+    source = source.model_copy(update={"align": "interpolate"})
+    reading = read(source, (Axis("year", [1955, 1960]),))
+    np.testing.assert_allclose(reading.values, [(51.83 + 52.48) / 2, (52.48 + 52.72) / 2])
+
+
 def test_a_share_in_per_cent_is_refused(agency):
     with pytest.raises(InputError, match=r"line 32, column 2.*`factor = 0\.01`"):
         read_years(agency(NHE, row=NHE_SHARE), Domain(at_least=0, at_most=1))

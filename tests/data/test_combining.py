@@ -101,10 +101,10 @@ def test_the_cbo_projection_gives_the_bundled_population(third_party):
 
 
 @pytest.mark.parametrize("spelling", ["{}-{}", "{} \u2013 {}", "{}/{}", "{} to {}"])
-def test_a_span_stands_at_its_midpoint_and_an_exact_copy_counts_once(saved, spelling):
+def test_a_span_stands_at_its_midpoint_and_a_copy_of_the_cells_used_counts_once(saved, spelling):
     values = {1955: 52.4, 1960: 52.8, 1965: 52.6}
     rows = [["US", spelling.format(year, year + 5), 20, e] for year, e in values.items()]
-    text = as_text([["Country", "Period", "Age (x)", "e(x)"], *rows, rows[0]])
+    text = as_text([["Country", "Period", "Age (x)", "e(x)"], *rows, ["USA", *rows[0][1:]]])
     source = saved(text, column="e(x)", where={"Age (x)": 20}, align="interpolate")
     reading = read(source, (Axis("year", (1960, 1965)),))
     np.testing.assert_allclose(reading.values, [52.6, 52.7], rtol=1e-15)

@@ -1,6 +1,4 @@
-"""Statistics of survey files, against NumPy, statsmodels and resampling by brute force."""
-
-import io
+"""Statistics of survey files, against NumPy and statsmodels."""
 
 import numpy as np
 import pandas as pd
@@ -8,69 +6,7 @@ import pytest
 
 import hmjax
 from hmjax import Axis, InputError
-from hmjax.data.micro import resampling
-from hmjax.jobs.target_draws import target_noise
-
-AGES = Axis("age", (20, 40, 60))
-AXES = {
-    "by_age": (AGES,),
-    "also_by_age": (AGES,),
-    "overall": (),
-    "rest": (),
-    "spread": (Axis("percentile", (10, 75)), AGES),
-    "by_group": (Axis("group", ("female_20-49", "female_50+", "male_20-49", "male_50+")),),
-}
-
-
-def make_people(households=400):
-    random = np.random.default_rng(0)
-    household = np.repeat(np.arange(households), random.integers(1, 5, households))
-    size = len(household)
-    people = {
-        "household": household + 100,
-        "age": random.choice(AGES.labels, size),
-        "sex": random.choice(["female", "male"], size),
-        "wealth": (random.normal(size=households)[household] + random.normal(size=size)).round(4),
-        "wgt": random.uniform(0.5, 3, size).round(4),
-    }
-    return pd.DataFrame(people)
-
-
-PEOPLE = make_people()
-
-
-def model(p):
-    return {
-        name: hmjax.Series(p["a"] * np.ones([len(axis) for axis in axes]), *axes)
-        for name, axes in AXES.items()
-    }
-
-
-def load(file=PEOPLE, estimate=None, **targets):
-    shared = {"file": file, "column": "wealth", "survey_weight": "wgt", "statistic": "mean"}
-    targets = {name: shared | keys for name, keys in targets.items()}
-    estimate = {"free": {"a": {"start": 0.5}}, **(estimate or {})}
-    return hmjax.load(model, targets=targets, estimate=estimate)
-
-
-def data(job):
-    return job.targets.fitted["data"].to_numpy()
-
-
-def mean(people):
-    return np.average(people["wealth"], weights=people["wgt"])
-
-
-def quantile(people, level=0.5):
-    return np.quantile(people["wealth"], level, weights=people["wgt"], method="inverted_cdf")
-
-
-def by_age(statistic, people=PEOPLE):
-    return [statistic(own) for _, own in people.groupby("age")]
-
-
-def share(people, rows):
-    return people["wgt"][rows].sum() / people["wgt"].sum()
+from tests.data.people import PEOPLE, by_age, data, load, mean, model, quantile, share
 
 
 @pytest.mark.parametrize(
@@ -118,7 +54,7 @@ def share(people, rows):
     ],
 )
 def test_statistics_equal_numpys(name, keys, expected):
-    job = load(estimate={"covariance": {"draws": 100}}, **{name: keys})
+    job = load(**{name: keys})
     np.testing.assert_allclose(data(job), expected, rtol=1e-12)
     assert job.notices == ()
 
@@ -127,56 +63,14 @@ def test_statistics_equal_numpys(name, keys, expected):
 def test_errors_of_means_equal_statsmodels(cluster):
     from statsmodels.regression.linear_model import WLS
 
-    def error(people):
-        regression = WLS(people["wealth"], np.ones(len(people)), people["wgt"])
-        if cluster:
-            return regression.fit(cov_type="cluster", cov_kwds={"groups": people[cluster]}).bse
-        return regression.fit(cov_type="HC1").bse
-
-    job = load(by_age={"cluster": cluster}, overall={"cluster": cluster})
-    expected = np.ravel([*by_age(error), error(PEOPLE)])
-    np.testing.assert_allclose(np.sqrt(np.diag(job.weighting.covariance)), expected, rtol=1e-12)
-
-
-MIXED = {
-    "by_age": {"cluster": "household"},
-    "also_by_age": {"cluster": "household", "statistic": "median"},
-}
-
-
-def resample_by_hand(counts):
-    rows = PEOPLE.loc[PEOPLE.index.repeat(counts[PEOPLE["household"] - 100].astype(int))]
-    return [*by_age(mean, rows), *by_age(quantile, rows)]
-
-
-@pytest.mark.parametrize("window", [5.0, 0.5])  # a narrow one has to be widened
-def test_each_resample_equals_the_statistics_of_repeated_rows(monkeypatch, window):
-    monkeypatch.setattr(resampling, "WINDOW", window)
-    job = load(estimate={"covariance": {"draws": 100}}, **MIXED)
-    resampler = job.targets.surveys[0].resampler
-    noise = target_noise(job.spec, job.model, job.targets, job.weighting.covariance, 30)
-    by_hand = np.array([resample_by_hand(each) for each in next(resampler.counts(30)).T[:30]])
-    clusters = np.tile(PEOPLE.groupby("age")["household"].nunique(), 2)
-    expected = (by_hand - data(job)) * np.sqrt(clusters / (clusters - 1))
-    np.testing.assert_allclose(noise, expected, atol=1e-12)
-
-
-@pytest.mark.slow
-def test_the_covariance_of_means_and_medians_is_that_of_their_resamples():
-    job = load(**MIXED)
-    noise = target_noise(job.spec, job.model, job.targets, job.weighting.covariance, 6000)
-    errors = np.outer(*[noise.std(axis=0)] * 2)
-    np.testing.assert_allclose(job.weighting.covariance / errors, np.corrcoef(noise.T), atol=0.08)
-    assert np.corrcoef(noise.T)[0, 3] > 0.7
-
-
-def test_clusters_are_drawn_with_replacement_across_the_parts_of_a_large_file(monkeypatch):
-    monkeypatch.setattr(resampling, "CLUSTERS_AT_ONCE", 150)
-    resampler = load(overall={"cluster": "household"}).targets.surveys[0].resampler
-    counts = np.hstack(list(resampler.counts(2000)))
-    assert (counts.sum(axis=0) == 400).all()
-    np.testing.assert_allclose(counts.mean(axis=1), 1, atol=0.1)
-    assert counts[:150].sum(axis=0).var() == pytest.approx(150 * (1 - 150 / 400), rel=0.1)
+    design = pd.get_dummies(PEOPLE["age"], dtype=float)
+    found = WLS(PEOPLE["wealth"], design, PEOPLE["wgt"]).fit(
+        cov_type="cluster",
+        cov_kwds={"groups": PEOPLE[cluster] if cluster else PEOPLE.index, "use_correction": False},
+    )
+    count = PEOPLE[cluster].nunique() if cluster else len(PEOPLE)
+    covariance = load(by_age={"cluster": cluster}).weighting.covariance
+    np.testing.assert_allclose(covariance, found.cov_params() * count / (count - 1), atol=1e-14)
 
 
 def test_groups_without_a_shared_row_are_independent_and_shares_that_add_up_are_singular():
@@ -220,44 +114,6 @@ def test_the_scf_gives_the_published_medians_and_errors(third_party):
     np.testing.assert_allclose(job.targets.fitted["std_error"], errors, rtol=0.15)
 
 
-def binary(write, **options):
-    content = io.BytesIO()
-    write(content, **options)
-    return content.getvalue()
-
-
-def stata(version):
-    coded = PEOPLE.assign(sex=(PEOPLE["sex"] == "male") + 1).astype({"wealth": "float32"})
-    labels = {"sex": {1: "female", 2: "male"}, "age": {20: "young", 40: "old", 60: "old"}}
-    return binary(coded.to_stata, version=version, value_labels=labels)
-
-
-def parquet():
-    pytest.importorskip("pyarrow")
-    return binary(PEOPLE.astype({"sex": "category"}).set_index("household").to_parquet)
-
-
-CSV = PEOPLE.to_csv(index=False)
-FORMATS = {
-    "plain.csv": CSV.encode,
-    "notes.csv": f"Wealth\nage,2019\n\n{CSV},,,,\nSource: made up,,,,\n".encode,
-    "german.csv": lambda: PEOPLE.to_csv(index=False, sep=";", decimal=",").encode("utf-16"),
-    "people.xlsx": lambda: binary(PEOPLE.to_excel, index=False, engine="openpyxl"),
-    "old.dta": lambda: stata(114),
-    "new.dta": lambda: stata(118),
-    "people.parquet": parquet,
-}
-
-
-@pytest.mark.parametrize("name", FORMATS)
-def test_every_format_gives_the_same(tmp_path, name):
-    (tmp_path / name).write_bytes(FORMATS[name]())
-    keys = {"cluster": "household", "where": {"sex": "male"}}
-    job, expected = load(tmp_path / name, by_age=keys), load(by_age=keys)
-    pd.testing.assert_frame_equal(job.targets.table, expected.targets.table, rtol=1e-13)
-    assert job.notices == ()
-
-
 def test_thousands_are_not_taken_for_decimals(saved):
     rows = "wealth;wgt\n1.500;1\n2.500;1\n"
     assert data(load(saved(rows + "1.000,5;2\n").file, overall={})) == pytest.approx(1500.25)
@@ -281,7 +137,7 @@ def test_rows_that_are_left_out_are_counted(saved):
 def test_few_clusters_get_a_notice():
     job = load(by_age={"cluster": "sex"})
     assert "too few clusters of 'sex' for reliable standard errors: 2 for by_age" in job.notices[0]
-    with pytest.raises(InputError, match="for optimal weights: 2, for 3 moments"):
+    with pytest.raises(InputError, match="for optimal weights: 1, for 3 moments"):
         load(estimate={"weighting": "optimal"}, by_age={"cluster": "sex"})
 
 
@@ -298,6 +154,18 @@ def test_few_clusters_get_a_notice():
         ({"weight": "wgt"}, "`survey_weight`"),
         ({"statistic": None}, "`survey_weight` needs a `statistic`"),
         ({"statistic": "quantile"}, "`level`"),
+        ({"statistic": "meen"}, "Input should be 'mean', 'share'"),
+        ({"statistic": "ratio"}, "needs a second column in `against`"),
+        ({"against": "age"}, "Remove `against`"),
+        ({"statistic": "regression", "against": ["age", "wgt"]}, "first axis needs 2 labels"),
+        ({"statistic": "regression", "against": "age"}, r"no finite value for by_age\[20\]"),
+        ({"statistic": "transition", "against": "age"}, "first two axes"),
+        ({"statistic": lambda mean, x: mean(np.log(x))}, "must use jax.numpy"),
+        ({"statistic": lambda mean, x: mean(x) / x.std()}, "ignores the weights"),
+        ({"missing": {"welth": [-9]}}, "Did you mean 'wealth'"),
+        ({"imputation": "household"}, "neither they nor their last digits"),
+        ({"replicates": {"columns": "rw*", "method": "brr"}}, r"no column like 'rw\*'"),
+        ({"replicates": {"columns": "rw*"}}, "give the `method`"),
         ({"std_error": 1}, "gets its own errors"),
         ({"index": "age"}, "`index` does not apply"),
         ({"by": ["sex", "age"]}, "one column for each of these axes: age"),
@@ -314,11 +182,14 @@ def test_faults_are_named(keys, message):
 
 @pytest.mark.parametrize(
     ("row", "message"),
-    [("7,20,male,1,234.5,1", "has 6 cells"), ("Total,,,50.0,900", "seems to sum up")],
+    [
+        ("7,20,male,1,234.5,1,2,bad,bad,0,0", "has 11 cells"),
+        ("Total,,,50.0,900", "seems to sum up"),
+    ],
 )
 def test_a_row_that_is_no_person_is_refused(saved, row, message):
     with pytest.raises(InputError, match=f"line {len(PEOPLE) + 2}.*{message}"):
-        load(saved(f"{CSV}{row}\n").file, overall={})
+        load(saved(f"{PEOPLE.to_csv(index=False)}{row}\n").file, overall={})
 
 
 def test_one_file_is_resampled_in_one_way():
@@ -350,7 +221,7 @@ def test_statas_labelled_codes_are_named_or_left_out(tmp_path):
     )
     people.to_stata(path, value_labels={"age": {99: "Refused"}, "children": {-9: "Refused"}})
     notices = load(path, overall={"column": "children"}).notices
-    assert any("'Refused' count as numbers" in each for each in notices)
+    assert any("-9 ('Refused') in 14." in each for each in notices)
     old_men = data(load(path, by_group={"by": ["sex", "age"], "missing": ["Refused"]}))[3]
     assert old_men == pytest.approx(mean(PEOPLE[~refused].query("sex == 'male' and age > 49")))
 

@@ -51,6 +51,18 @@ class Design:
         copies = self.copy[rows]
         return [rows[copies == each] for each in range(self.copy_count)]
 
+    def unimputed(self, rows: np.ndarray) -> list[str]:
+        """Stata and SPSS keep the data before imputing as copy 0, which has fewer usable `rows`."""
+        if not (name := self._sources[0].imputation):
+            return []
+        is_first = self._survey.columns[name].plain_numbers[rows] == 0
+        if 0 < np.count_nonzero(is_first) < np.bincount(self.copy[rows[~is_first]]).max(initial=0):
+            return [
+                f"Imputation 0 has fewer values than another. If it is the data before imputing, "
+                f'leave it out with `missing = {{ "{name}" = [0] }}`.'
+            ]
+        return []
+
     def _identifiers(self, name: str) -> np.ndarray:
         column = self._survey.columns[name]
         marked = [column.marked_by(each, is_value=False) for each in self._sources]

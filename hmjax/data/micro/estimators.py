@@ -72,7 +72,8 @@ class OfMeans(Estimator):
         return self._terms_of([each[rows] for each in self._columns])
 
     def _terms_of(self, values: list[np.ndarray]) -> list[np.ndarray]:
-        return self._formula.terms([a - b for a, b in zip(values, self._centres, strict=True)])
+        pairs = zip(values, self._centres, strict=True)
+        return self._formula.terms([own - centre if centre else own for own, centre in pairs])
 
     def of_means(self, means: np.ndarray) -> np.ndarray:
         """The estimate for each row of other means of the terms."""
@@ -89,7 +90,8 @@ class OfMeans(Estimator):
 
 def _mean(values: np.ndarray, weights: np.ndarray) -> float:
     """That of equal values is exact."""
-    return np.clip(values @ weights / weights.sum(), values.min(), values.max())
+    is_constant = values[0] == values[-1] and np.ptp(values) == 0
+    return values[0] if is_constant else values @ weights / weights.sum()
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -103,20 +105,20 @@ def _values(function: Callable[..., Any], means: Any) -> Any:
 
 
 def padded(values: np.ndarray, filler: float) -> np.ndarray:
-    """To a power of 2 along the last axis, so that few sizes are compiled."""
+    """In front, to a power of 2 along the last axis, so that few sizes are compiled."""
     size = values.shape[-1]
     extra = max(SMALLEST_PADDING, 1 << size.bit_length()) - size
-    return np.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, extra)], constant_values=filler)
+    return np.pad(values, [*[(0, 0)] * (values.ndim - 1), (extra, 0)], constant_values=filler)
 
 
 class OfWeights(Estimator):
-    """Any function that JAX can differentiate. `inputs` gives its other arguments for `rows`."""
+    """Any function that JAX can differentiate. Its `inputs` have an entry for each of `rows`."""
 
     def __init__(
         self,
         value: Callable[..., Any],  # of the inputs and rows of weights
         slopes: Callable[..., Any],  # of the padded inputs and weights
-        inputs: Callable[[np.ndarray], list[np.ndarray]],
+        inputs: list[np.ndarray],
         rows: np.ndarray,
         weights: np.ndarray,
     ) -> None:
@@ -125,13 +127,13 @@ class OfWeights(Estimator):
         self.estimate = self.under(weights[rows][None])[0]
 
     def under(self, weights: np.ndarray) -> np.ndarray:
-        return np.reshape(self._value(self._inputs(self.rows), weights), (len(weights), -1))
+        return np.reshape(self._value(self._inputs, weights), (len(weights), -1))
 
     def scores(self) -> np.ndarray:
         own = self.weights[self.rows]
-        inputs = [padded(each, each[-1]) for each in self._inputs(self.rows)]
+        inputs = [padded(each, each[0]) for each in self._inputs]
         slopes = np.asarray(self._slopes(inputs, padded(own, 0)))
-        return slopes.reshape(len(self.estimate), -1)[:, : len(own)] * own
+        return slopes.reshape(len(self.estimate), -1)[:, -len(own) :] * own
 
 
 class Quantiles(Estimator):

@@ -33,7 +33,7 @@ def maker(source: Statistic, columns: list[np.ndarray], weights: np.ndarray) -> 
 
 
 def _inequality(top: tuple[float, ...] | None, xp: Any, inputs: list[Any], weights: Any) -> Any:
-    steps = xp.diff(inputs[0], prepend=0)
+    (steps,) = inputs
     if top is None:
         return formulas.gini(steps, weights)
     return xp.stack([formulas.top_share(steps, weights, level) for level in top], -1)
@@ -47,9 +47,12 @@ def _inequality_slopes(top: tuple[float, ...] | None, inputs: list[Any], weights
 def _ranked(top: tuple[float, ...] | None, values: np.ndarray, weights: np.ndarray) -> Maker:
     value = functools.partial(_inequality, top, np)
     slopes = functools.partial(_inequality_slopes, top)
-    return lambda rows, _: OfWeights(
-        value, slopes, lambda own: [values[own]], rows[np.argsort(values[rows])], weights
-    )
+
+    def make(rows: np.ndarray, _: int) -> Estimator:
+        rows = rows[np.argsort(-values[rows])]
+        return OfWeights(value, slopes, [-np.diff(values[rows], append=0)], rows, weights)
+
+    return make
 
 
 def own_shape(function: Callable[..., Any], columns: int) -> tuple[int, ...]:
@@ -72,17 +75,15 @@ def _own(function: Callable[..., Any], columns: list[np.ndarray], weights: np.nd
     own = functools.partial(formulas.own_statistic, function)
     batch, slopes = jax.jit(jax.vmap(own, (None, 0))), jax.jit(jax.jacrev(own, 1))
 
-    def value(inputs: list[np.ndarray], weights: np.ndarray, filler: int = -1) -> np.ndarray:
+    def value(inputs: list[np.ndarray], weights: np.ndarray, filler: int = 0) -> np.ndarray:
         return np.asarray(batch([padded(x, x[filler]) for x in inputs], padded(weights, 0)))
 
-    def inputs(rows: np.ndarray) -> list[np.ndarray]:
-        return [each[rows] for each in columns]
-
     def make(rows: np.ndarray, _: int) -> Estimator:
+        inputs = [each[rows] for each in columns]
         found = OfWeights(value, slopes, inputs, rows, weights)
         # People of weight 0 pad the columns, and whose values they copy must not matter.
-        for filler in (columns[0][rows].argmin(), columns[0][rows].argmax()):
-            other = value(inputs(rows), weights[rows][None], int(filler)).ravel()
+        for filler in {int(end(each)) for each in inputs for end in (np.argmin, np.argmax)}:
+            other = value(inputs, weights[rows][None], filler).ravel()
             if not np.allclose(other, found.estimate, rtol=1e-9, atol=0, equal_nan=True):
                 raise InputError(
                     "The `statistic` ignores the weights. Average over people only with the "

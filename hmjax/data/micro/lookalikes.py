@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 
 from hmjax.data.codes import is_no_answer
 from hmjax.data.micro.column import Column
@@ -20,6 +21,7 @@ HIGH_CODES = sorted(
 )
 LOW_CODES = sorted({*(-float(each) for each in range(1, 21)), *(-each for each in HIGH_CODES)})
 LONG = 99_990  # codes from here on are no one's answer by chance, if several have them
+BY_CHANCE = 10_000  # one in so many whole numbers may have such an ending
 EDGE = 20  # values whose spread says how sparse the rest are at their end
 FAR = 3  # times that spread, or the step between those values
 FEW_NEGATIVES = 6
@@ -33,7 +35,7 @@ def lookalike_notice(
         return []
     values, labels = column.plain_numbers[rows], column.variable.cell_labels
     is_word = np.isnan(values)
-    cells = _odd_numbers(column, values[~is_word])
+    cells = _odd_numbers(column, values[~is_word] if is_word.any() else values)
     cells |= {code: code for code in _odd_labels(column) if code not in cells.values()}
     counts: dict[Cell, int] = {
         code: count for code, cell in cells.items() if (count := int(np.sum(values == cell)))
@@ -93,18 +95,24 @@ def _odd_labels(column: Column) -> list[float]:
     return [code for code, label in labels.items() if is_no_answer(label) or is_code(code, label)]
 
 
+def _as_stored(column: Column, codes: list[float]) -> dict[float, float]:
+    """By the number that the file stores. Of several codes, that stands for the plain nines."""
+    nines_last = sorted(codes, key=lambda each: set(text_of(abs(each))) == {"9"})
+    return {column.variable.stored(each): each for each in nines_last}
+
+
 def _odd_numbers(column: Column, values: np.ndarray) -> dict[float, float]:
     """From each code to the number that the file stores for it."""
     if not values.size:
         return {}
-    high = {column.variable.stored(each): each for each in HIGH_CODES}
-    low = {column.variable.stored(each): each for each in reversed(LOW_CODES)}
+    high, low = _as_stored(column, HIGH_CODES), _as_stored(column, LOW_CODES)
     found = _beyond_the_rest(values, set(high))
-    found += [-each for each in _beyond_the_rest(-values, {-each for each in low})]
-    long = values[values >= LONG]
-    cells, counts = np.unique(long[np.isin(long, list(high))], return_counts=True)
-    found += cells[counts >= max(2, len(long) / 10_000)].tolist()
-    if values.min() in low:  # as -9 does among incomes, which may well be 0 or 5
+    long = pd.Series(values[values >= LONG])
+    counts = long[long.isin(list(high))].value_counts()
+    found += counts.index[counts >= max(2, len(long) / BY_CHANCE)].tolist()
+    if values.min() in low:
+        found += [-each for each in _beyond_the_rest(-values, {-each for each in low})]
+        # A few negative codes stand out by their sign: incomes beside -9 may well be 0 or 5.
         negative = np.unique(values[values < 0]).tolist()
         is_small = values.max() > -FAR * negative[0] or negative[-1] < -2
         if len(negative) <= FEW_NEGATIVES and is_small and set(negative) <= low.keys():

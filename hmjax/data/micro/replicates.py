@@ -1,6 +1,7 @@
 """Sampling errors from replicate weights, which agencies publish in place of their clusters."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from hmjax.data.source import Replicates
 from hmjax.errors import InputError
 
 NUMBERS_AT_ONCE = 1 << 20
+THREADS = 3
 SAMPLE = 20_000  # rows on which the weights' plausibility is judged
 OTHER_UNIT = 10  # times the usual total of a replicate
 VARIED = 0.1  # the least relative spread of weights that can be compared
@@ -63,12 +65,14 @@ class ReplicateWeights:
         size, step = len(self._weights[0]), max(NUMBERS_AT_ONCE // max(totals.shape), 4096)
         starts = np.arange(0, size + step, step, dtype=np.int32)
         cuts = [np.searchsorted(each.rows, starts) for each in estimators]
+        terms, weights = np.empty((len(totals), step)), np.zeros((len(self._weights), step))
         for number, start in enumerate(starts[:-1] if estimators else ()):
-            weights = np.array([each[start : start + step] for each in self._weights], float)
-            terms = np.zeros((len(totals), weights.shape[1]))
+            terms[:] = 0
+            for line, own in enumerate(self._weights):
+                weights[line, : size - start] = own[start : start + step]
             for estimator, cut, edge in zip(estimators, cuts, edges, strict=False):
                 rows = estimator.rows[cut[number] : cut[number + 1]].astype(np.intp)
-                places = slice(None) if len(rows) == terms.shape[1] else rows - start
+                places = slice(None) if len(rows) == step else rows - start
                 for line, term in enumerate([1, *estimator.terms(rows)], edge):
                     terms[line, places] = term
             totals += terms @ weights.T
@@ -77,7 +81,13 @@ class ReplicateWeights:
 
     def _each(self, estimator: Estimator) -> np.ndarray:
         rows = estimator.rows.astype(np.intp)
-        return np.vstack([estimator.under(own[rows][None].astype(float)) for own in self._weights])
+
+        def under(weights: np.ndarray) -> np.ndarray:
+            with np.errstate(all="ignore"):
+                return estimator.under(np.asarray(weights.take(rows), float)[None])
+
+        with ThreadPoolExecutor(THREADS) as pool:
+            return np.vstack(list(pool.map(under, self._weights)))
 
     def doubts(self, weights: np.ndarray, name: str, stated: Replicates) -> list[str]:
         """Signs that these are not replicates of that weight, or not by the method stated."""

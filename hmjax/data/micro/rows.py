@@ -104,7 +104,7 @@ class Selection:
         """The notices, once the rows are final."""
         for column, is_value, following in self._suspects.values():
             rows = self.rows if following is None else following[self.rows]
-            self.notices += lookalike_notice(column, rows, self.source, is_value=is_value)
+            self.notices[:0] = lookalike_notice(column, rows, self.source, is_value=is_value)
         if self._lacking:
             counts = ", ".join(f"{count:,} in {name}" for name, count in self._lacking.items())
             self.notices.append(

@@ -78,6 +78,7 @@ def read_statistic(
             f"{survey.name} gives no finite value for {listing(undefined)}. Check that nothing is "
             "divided by 0, that its columns vary, and that none in `against` follows from the rest."
         )
+    notices += design.unimputed(np.flatnonzero(used))
     values[[not name for name in names]] = np.nan
     if source.statistic == "top_share" and np.min(source.level or 0) > 0.5:
         notices.append(f"level = {source.level} is most people. For the top tenth, give 0.1.")
