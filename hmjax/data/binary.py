@@ -25,11 +25,12 @@ READERS = {
 # By display format: the day from which dates count, the unit, and how many units a step has.
 SAS_DAYS = r"(DATE|(YYMMDD|MMDDYY|DDMMYY|YYMM|MMYY|YYQR?)[BCDNPS]?|MONYY|YYMON|YEAR|JULIAN"
 SAS_DAYS += r"|(WORD|WEEK)DAT[EX]|(IS|[BE])8601DA)"
-SAS_DATES = {
+Calendars = dict[str, tuple[str, str, float]]
+SAS_DATES: Calendars = {
     rf"{SAS_DAYS}[\d.]*$": ("1960", "D", 1),
     r"(DATETIME|DATEAMPM|DTDATE|(IS|[BE])8601D[TN])[\d.]*$": ("1960", "s", 1),
 }
-DATES = {
+DATES: dict[str, Calendars] = {
     "Stata": {
         r"%-?t?d": ("1960", "D", 1),
         r"%-?t[cC]": ("1960", "ms", 1),

@@ -23,8 +23,8 @@ def open_sheet(source: Source) -> tuple[Sheet, str]:
     if isinstance(frame := source.file, frames.Frame):
         variables = [frame.variable(each) for each in range(frame.table.shape[1])]
         return frames.as_sheet(variables, str(frame)), frame.sha256
-    check_size(Path(source.file), limits.FILE_BYTES)
-    sha256 = sha256_of(Path(source.file))
+    check_size(path := Path(str(source.file)), limits.FILE_BYTES)
+    sha256 = sha256_of(path)
     keys = json.dumps({key: getattr(source, key) for key in PARSING_KEYS})
     return _choose(_parse(sha256, keys), source), sha256
 

@@ -51,7 +51,7 @@ class OfMeans(Estimator):
     def __init__(
         self,
         formula: Smooth,
-        columns: Sequence[np.ndarray],
+        columns: Sequence["np.ndarray | _AtMost"],
         rows: np.ndarray,
         weights: np.ndarray,
         factor: float = 1.0,
@@ -144,10 +144,10 @@ class Quantiles(Estimator):
     """
 
     def __init__(
-        self, levels: Sequence[float], values: np.ndarray, rows: np.ndarray, weights: np.ndarray
+        self, levels: np.ndarray, values: np.ndarray, rows: np.ndarray, weights: np.ndarray
     ) -> None:
         super().__init__(rows[np.argsort(values[rows])], weights)
-        self._levels, self._values, self._rising_rows = np.array(levels), values, rows
+        self._levels, self._values, self._rising_rows = levels, values, rows
         self.estimate = self._at(self._levels, weights[self.rows])
 
     def _at(self, levels: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -50,12 +50,9 @@ def read_statistic(
     chosen.drop_weightless(weights)
     used, notices = _mask(chosen.rows, survey.size), chosen.account()
 
-    make, values, groups, empty = (
-        maker(source, columns, weights),
-        np.full(len(names), np.nan),
-        [],
-        [],
-    )
+    make, values = maker(source, columns, weights), np.full(len(names), np.nan)
+    groups: list[Group] = []
+    empty: list[str] = []
     for places, own in zip(plan.entries(), members, strict=True):
         if not any(wanted := [names[each] for each in places]):
             continue
