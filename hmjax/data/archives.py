@@ -26,6 +26,7 @@ SIGNATURES = {
 OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as CSV or .xlsx",
     rb"\*\*COMPRESSED\*\*": "a CPORT file, which only SAS reads. Save it as .sas7bdat or .xpt",
+    rb".{40}ASCII SPSS PORT FILE": "an SPSS portable file. Save it as .sav",
     rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar[ \0]": (
         "an archive other than .gz or .zip. Unpack it"
     ),

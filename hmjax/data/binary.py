@@ -132,12 +132,13 @@ def _transport_rows(file: DataFile, row_bytes: int) -> int:
         file.path.open("rb") as stream,
         mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content,
     ):
-        if len(content) % CARD:
-            raise InputError(f"{file.name} was cut short or damaged. Download it again.")
         if content.find(MEMBER_CARD, content.find(MEMBER_CARD) + 1) >= 0:
             raise InputError(f"{file.name} holds several tables. Save the one you need alone.")
         first_row = content.find(b"HEADER RECORD*******OBS") + CARD
-        return (len(content) - first_row) // max(row_bytes, 1)
+        rows, rest = divmod(len(content) - first_row, max(row_bytes, 1))
+        if len(content) % CARD or content[len(content) - rest :].strip(b" \0"):
+            raise InputError(f"{file.name} was cut short or damaged. Download it again.")
+        return rows
 
 
 def _as_dates(values: pd.Series, origin: str, unit: str, step: float) -> pd.Series:

@@ -140,6 +140,29 @@ def test_a_function_is_recorded_by_name_and_never_stale():
     assert data(load(overall=keys)) == pytest.approx(np.average(X**4, weights=WEIGHTS))
 
 
+@pytest.mark.parametrize(
+    "function",
+    [lambda mean, x: x.mean(), lambda mean, x: mean(x**2) * len(x) / (len(x) - 1)],
+)
+def test_a_function_that_counts_people_itself_is_refused(function):
+    with pytest.raises(InputError, match="ignores the weights"):
+        load(overall={"statistic": function})
+
+
+@pytest.mark.parametrize(
+    ("function", "jumps"),
+    [
+        (lambda mean, x: mean(x < 0.6 * mean(x)), True),
+        (lambda mean, x: mean(x < 0.6), False),
+        (lambda mean, x: mean(jnp.abs(x - mean(x))), False),
+        (lambda mean, x: mean((x + 2000) ** 2) - mean(x + 2000) ** 2, False),
+    ],
+)
+def test_an_estimated_threshold_which_autodiff_misses_gets_a_notice(function, jumps):
+    job = load(by_age={"statistic": function, "column": "income"})
+    assert ["not smooth" in each for each in job.notices] == [True] * jumps
+
+
 def long_panel():
     """The waves 2000 and 2002 hold `health` and `later`. Some miss 2002 and return in 2004."""
     first = PEOPLE.assign(person=PEOPLE.groupby("household").cumcount(), year=2000)

@@ -181,6 +181,7 @@ LARGE = b"x\n" + b"1\n" * 2_000_000
         (lambda: zipped({"a.csv": CSV, "b.txt": ""}), "`member` to one of 'a.csv' and 'b.txt'"),
         (lambda: zipped({}), "empty archive"),
         (lambda: b"**COMPRESSED** " * 9, "CPORT"),
+        (lambda: b"x" * 40 + b"ASCII SPSS PORT FILE", "SPSS portable"),
     ],
 )
 def test_archives_that_cannot_be_read(saved, monkeypatch, make, message):
@@ -209,4 +210,11 @@ def test_a_file_that_was_cut_short_is_refused(tmp_path, name):
     FORMATS[name](path := tmp_path / name)
     path.write_bytes(path.read_bytes()[:-4321])
     with pytest.raises(InputError, match="damaged"):
+        load(path, overall={})
+
+
+def test_a_transport_file_that_ends_within_a_row_is_refused(tmp_path):
+    FORMATS["people.xpt"](path := tmp_path / "people.xpt")
+    path.write_bytes(path.read_bytes()[: -80 * 50])
+    with pytest.raises(InputError, match="cut short"):
         load(path, overall={})

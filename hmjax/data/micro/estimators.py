@@ -18,6 +18,8 @@ from hmjax.moments.thresholds import SAME_MASS
 
 CONFIDENCE = 0.975  # the upper end of Woodruff's interval
 SMALLEST_PADDING = 256
+NUDGE, NUDGES = 0.1, 16  # by what share, and how often, weights move in a test of the scores
+UNEXPLAINED = 0.2  # of the spread that the scores predict
 
 
 class Estimator(ABC):
@@ -43,6 +45,17 @@ class Estimator(ABC):
 
     def stretch(self, errors: np.ndarray, freedom: Callable[[np.ndarray], int]) -> np.ndarray:
         return np.ones(len(errors))
+
+    def has_jumps(self) -> bool:
+        """Whether the scores fail to predict what small random changes of the weights do."""
+        own, scores = self.weights[self.rows], self.scores()
+        random, misses = np.random.default_rng(0), []
+        for _ in range(NUDGES):
+            nudge = random.choice([-NUDGE, NUDGE], len(own))
+            up, down = (self.under((own * (1 + each))[None])[0] for each in (nudge, -nudge))
+            misses.append((up - down) / 2 - scores @ nudge)
+        allowed = UNEXPLAINED * NUDGE * np.linalg.norm(scores, axis=1)
+        return bool(np.any(np.std(misses, axis=0) > allowed + SAME_MASS * np.abs(self.estimate)))
 
 
 class OfMeans(Estimator):

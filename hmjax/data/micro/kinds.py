@@ -16,6 +16,7 @@ from hmjax.moments import formulas
 # From a group's rows, and its size with the people who lack a value.
 Maker = Callable[[np.ndarray, int], Estimator]
 MEAN_SQUARES = {"variance": 1.0, "covariance": 1.0, "sd": 0.5}  # and the power of n / (n - 1)
+ROUNDING = 1e-5  # of a standard error
 
 
 def maker(source: Statistic, columns: list[np.ndarray], weights: np.ndarray) -> Maker:
@@ -62,9 +63,10 @@ def own_shape(function: Callable[..., Any], columns: int) -> tuple[int, ...]:
         own = functools.partial(formulas.own_statistic, function)
         shape = jax.eval_shape(own, [people] * columns, people).shape
     except Exception as error:  # it is the user's code
+        reason = str(error).partition("\n")[0]
         raise InputError(
-            f"The `statistic` failed: {type(error).__name__}: {str(error).splitlines()[:1]}. It is "
-            f"called with `mean` and {columns} column(s), and must use jax.numpy, as in "
+            f"The `statistic` failed ({type(error).__name__}: {reason}). It is called with `mean` "
+            f"and {columns} column(s), and must use jax.numpy, as in "
             "`lambda mean, x: mean(jnp.log(x))`."
         ) from None
     return shape
@@ -75,19 +77,20 @@ def _own(function: Callable[..., Any], columns: list[np.ndarray], weights: np.nd
     own = functools.partial(formulas.own_statistic, function)
     batch, slopes = jax.jit(jax.vmap(own, (None, 0))), jax.jit(jax.jacrev(own, 1))
 
-    def value(inputs: list[np.ndarray], weights: np.ndarray, filler: int = 0) -> np.ndarray:
-        return np.asarray(batch([padded(x, x[filler]) for x in inputs], padded(weights, 0)))
+    def value(inputs: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
+        return np.asarray(batch([padded(x, x[0]) for x in inputs], padded(weights, 0)))
 
     def make(rows: np.ndarray, _: int) -> Estimator:
         inputs = [each[rows] for each in columns]
         found = OfWeights(value, slopes, inputs, rows, weights)
-        # People of weight 0 pad the columns, and whose values they copy must not matter.
+        # People of weight 0 pad the columns: neither their number nor their values may matter.
+        rounding = ROUNDING * np.nan_to_num(np.linalg.norm(found.scores(), axis=1))
         for filler in {int(end(each)) for each in inputs for end in (np.argmin, np.argmax)}:
-            other = value(inputs, weights[rows][None], filler).ravel()
-            if not np.allclose(other, found.estimate, rtol=1e-9, atol=0, equal_nan=True):
+            other = value([padded(x, x[filler]) for x in inputs], padded(weights[rows][None], 0))
+            if not np.allclose(other.ravel(), found.estimate, 1e-9, rounding, equal_nan=True):
                 raise InputError(
                     "The `statistic` ignores the weights. Average over people only with the "
-                    "`mean` that it is given, not with x.mean(), jnp.median or the like."
+                    "`mean` that it is given, not with x.mean(), len(x), jnp.median or the like."
                 )
         return found
 

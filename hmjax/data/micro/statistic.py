@@ -76,6 +76,12 @@ def read_statistic(
             "divided by 0, that its columns vary, and that none in `against` follows from the rest."
         )
     notices += design.unimputed(np.flatnonzero(used))
+    by_scores = callable(source.statistic) and not source.replicates
+    if by_scores and any(group.copies[0].has_jumps() for group in groups):
+        notices.append(
+            "The `statistic` is not smooth in its means, as `mean(x < mean(x) / 2)` is not, so its "
+            "standard error may be wrong. Give `replicates`, or state the threshold as a number."
+        )
     values[[not name for name in names]] = np.nan
     if source.statistic == "top_share" and np.min(source.level or 0) > 0.5:
         notices.append(f"level = {source.level} is most people. For the top tenth, give 0.1.")

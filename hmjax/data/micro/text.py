@@ -102,13 +102,13 @@ def _parse(
         )
 
     def keep(block: pd.DataFrame) -> None:
-        for position, parts in texts.items():
-            parts.append(block[position].to_numpy())
-        for position in list(numbers):
-            if block[position].dtype.kind in ("if" if mark else "i"):
-                numbers[position] += block[position].to_numpy(float).tobytes()
+        for position, (_, column) in zip(positions, block.items(), strict=True):
+            if position in texts:
+                texts[position].append(column.to_numpy())
+            elif position in numbers and column.dtype.kind in ("if" if mark else "i"):
+                numbers[position] += np.ascontiguousarray(column.to_numpy(float)).data
             else:
-                del numbers[position]
+                numbers.pop(position, None)
 
     parsing = collections.deque[Future[pd.DataFrame]]()
     mixed = warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning)
