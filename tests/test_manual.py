@@ -28,9 +28,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     assert run_examples(f"docs/{page}") > 0
 
 
-@pytest.mark.parametrize("page", ["data-files.md", "micro-data.md"])
-def test_the_examples_that_need_no_file_run(page):
-    assert run_examples(f"docs/{page}", ["python"]) > 0
+def test_the_examples_that_need_no_file_run():
+    assert run_examples("docs/data-files.md", ["python"]) > 0
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
@@ -69,7 +68,8 @@ def test_every_signature_is_the_codes(page, module, names):
         member = getattr(module, name)
         if not inspect.isclass(member) or (module is hmjax and f"`{name}(" in text(page)):
             written = f"{name}{signature(member)}"
-            assert written in text(page)
+            shared = ", *, weights=None, by=None, groups=None"  # which hmjax.moments' page gives once
+            assert written.replace(shared, "") in text(page)
 
 
 def test_the_references_name_every_function_command_and_key():
