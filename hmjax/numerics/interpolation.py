@@ -19,14 +19,14 @@ class Position(NamedTuple):
 
     def read(self, values: Array, row: Array | None = None) -> Array:
         """Interpolate along the last axis, in the flat `row`; by default, rows broadcast."""
-        index = self.cell + (_row_starts(values) if row is None else row * values.shape[-1])
+        index = self.cell + (row_starts(values) if row is None else row * values.shape[-1])
         below = _take(values, index)
         return below + self.weight * (_take(values, index + 1) - below)
 
     def deposit(self, mass: Array, size: int) -> Array:
         """Split each mass between its two nodes, of `size` in a row. The transpose of `read`."""
         empty = jnp.zeros((*mass.shape[:-1], size))
-        index, upper = self.cell + _row_starts(empty), self.weight * mass
+        index, upper = self.cell + row_starts(empty), self.weight * mass
         total = empty.ravel()
         for at, part in ((index, mass - upper), (index + 1, upper)):
             total = total.at[at].add(part, mode="promise_in_bounds", wrap_negative_indices=False)
@@ -46,7 +46,7 @@ def locate(x: Array, nodes: Array) -> Position:
     def bisect(index: Array, stride: Array) -> tuple[Array, None]:
         return jnp.where(_take(fixed, index + stride) <= points, index + stride, index), None
 
-    starts = _row_starts(nodes)
+    starts = row_starts(nodes)
     first = jnp.broadcast_to(starts, jnp.broadcast_shapes(starts.shape, x.shape))
     index, _ = lax.scan(bisect, first, jnp.array(strides, jnp.int32))
     below = _take(nodes, index)
@@ -68,10 +68,29 @@ def interpolate(x: ArrayLike, nodes: ArrayLike, values: ArrayLike) -> Array:
     return found if x.ndim else found[..., 0]
 
 
-def _row_starts(table: Array) -> Array:
+def take(table: Array, index: Array) -> Array:
+    """The entries at `index` along the last axis, unchecked. Other axes broadcast."""
+    return _take(table, index + row_starts(table))
+
+
+def cell_change(values: Array) -> Array:
+    """How much `values` change across the cell round each entry, halfway to its neighbours.
+
+    A step on one side is not mistaken for a slope (van Leer's limiter). The ends have no cell.
+    """
+    steps = jnp.diff(values, prepend=values[..., :1], append=values[..., -1:])
+    below, above = steps[..., :-1], steps[..., 1:]
+    size = jnp.minimum(2 * jnp.minimum(jnp.abs(below), jnp.abs(above)), jnp.abs(below + above) / 2)
+    return jnp.where(jnp.sign(below) == jnp.sign(above), jnp.sign(above) * size, 0)
+
+
+def row_starts(table: Array) -> Array:
+    """Where each row begins in the flattened table."""
     *rows, size = table.shape
     return size * jnp.arange(math.prod(rows), dtype=jnp.int32).reshape(*rows, 1)
 
 
 def _take(table: Array, index: Array) -> Array:
-    return table.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    # XLA still clamps each index, and an unsigned one at one end only.
+    entries = table.ravel().at[index.astype(jnp.uint32)]
+    return entries.get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -6,11 +6,18 @@ differentiable in both numbers. Paths drawn from a chain are not: simulate the A
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
+
+from hmjax.errors import InputError
+
+SQUARINGS = 30  # of a transition matrix: a billion periods
+FORGOTTEN = 1e-6  # the `memory` of a chain with one long-run distribution
+ROW_SUM = 1e-6  # by which a row may miss 1
 
 
 class Quadrature(NamedTuple):
@@ -44,10 +51,42 @@ def lognormal(size: int, sigma: ArrayLike) -> Shock:
 
 
 def stationary(transition: ArrayLike) -> Array:
-    """The long-run distribution of a chain that has only one."""
-    transition = jnp.asarray(transition)
-    size = len(transition)
-    return jnp.linalg.solve(jnp.eye(size) - transition.T + 1, jnp.ones(size))
+    """The long-run distribution of a chain.
+
+    A matrix that is no chain, or has several, raises `InputError`. Under `jit` the result is NaN.
+    """
+    transition = jnp.asarray(transition, jnp.float64)
+    if transition.ndim != 2 or transition.shape[0] != transition.shape[1]:
+        raise InputError(f"The transition matrix has shape {transition.shape}. Give a square one.")
+    fixed = lax.stop_gradient(transition)
+    faults = {
+        "Each row of a transition matrix must be non-negative and add up to 1. Is it transposed?": (
+            impropriety(fixed).max() > ROW_SUM
+        ),
+        "The chain has several long-run distributions, since some states never lead to others. "
+        "Give the shares of its permanent types yourself.": memory(fixed) > FORGOTTEN,
+    }
+    for message, fault in faults.items():
+        if not isinstance(fault, jax.core.Tracer) and fault:
+            raise InputError(message)
+    return _long_run(transition) + jnp.where(sum(faults.values()), jnp.nan, 0)
+
+
+def impropriety(transition: Array) -> Array:
+    """How far each row is from being probabilities."""
+    return jnp.abs(transition.sum(-1) - 1) - jnp.minimum(transition, 0).sum(-1)
+
+
+@jax.jit
+def memory(transition: Array) -> Array:
+    """The most that a state's chance in the long run depends on where the chain began."""
+
+    def square(_: Array, power: Array) -> Array:
+        power = power @ power
+        return power / power.sum(1, keepdims=True)
+
+    lazy = (transition + jnp.eye(len(transition))) / 2  # so that a cycle settles too
+    return jnp.ptp(lax.fori_loop(0, SQUARINGS, square, lazy), axis=0).max()
 
 
 def gauss_hermite(size: int) -> Quadrature:
@@ -68,9 +107,34 @@ def tauchen(size: int, persistence: ArrayLike, volatility: ArrayLike, width: flo
     """
     # In units of the innovation, so that the probabilities exist at zero volatility too.
     states = stationary_deviation(persistence, 1.0) * np.linspace(-width, width, size) * (size > 1)
-    borders = (states[1:] + states[:-1]) / 2
-    below = ndtr(borders - persistence * states[:, None])
-    return Chain(states * volatility, jnp.diff(below, axis=1, prepend=0.0, append=1.0))
+    return Chain(states * volatility, _binned(states, persistence))
+
+
+def tauchen_miss(transition: Array) -> Array:
+    """How far Tauchen's chain is from its process; 0 for a matrix that is not his.
+
+    It is the larger relative miss, of the standard deviation and of 1 less the persistence. The
+    process is read off the matrix, so it does not matter who made that, or whether under `jit`.
+    """
+    size = transition.shape[-1]
+    if size < 3 or transition.shape[-2] == 1:
+        return jnp.zeros(transition.shape[:-2])
+
+    def miss(matrix: Array) -> Array:
+        # The chance of falling from state s is Phi((1 - persistence) s - spacing / 2).
+        ranks, low, high = np.arange(size) - (size - 1) / 2, (size - 1) // 2, (size + 1) // 2
+        falls = ndtri(jnp.stack([matrix[low, :low].sum(), matrix[high, :high].sum()]))
+        spacing = 2 * ((falls[1] - falls[0]) * ranks[low] - falls[0])
+        states, reversion = spacing * ranks, (falls[1] - falls[0]) / spacing
+        mass = _long_run(matrix)
+        variance = mass @ states**2
+        chain_reversion = 1 - (mass * states) @ matrix @ states / variance
+        spread = jnp.sqrt(variance) / stationary_deviation(1 - reversion, 1.0)
+        worst = jnp.maximum(jnp.abs(chain_reversion / reversion - 1), jnp.abs(spread - 1))
+        his = jnp.abs(_binned(states, 1 - reversion) - matrix).max() < 1e-9
+        return jnp.where(his & (reversion > 0), jnp.nan_to_num(worst, nan=1.0), 0)
+
+    return jnp.vectorize(miss, signature="(n,n)->()")(transition)
 
 
 def rouwenhorst(size: int, persistence: ArrayLike, volatility: ArrayLike) -> Chain:
@@ -89,3 +153,13 @@ def rouwenhorst(size: int, persistence: ArrayLike, volatility: ArrayLike) -> Cha
     transition = lax.fori_loop(0, size - 1, add_member, none_high)
     reach = np.sqrt(size - 1) * stationary_deviation(persistence, volatility)
     return Chain(reach * np.linspace(-1, 1, size), transition)
+
+
+def _binned(states: Array, persistence: ArrayLike) -> Array:
+    below = ndtr((states[1:] + states[:-1]) / 2 - persistence * states[:, None])
+    return jnp.diff(below, axis=1, prepend=0.0, append=1.0)
+
+
+def _long_run(transition: Array) -> Array:
+    size = len(transition)
+    return jnp.linalg.solve(jnp.eye(size) - transition.T + 1, jnp.ones(size))

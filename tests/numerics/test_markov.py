@@ -3,7 +3,15 @@ import numpy as np
 import pytest
 from scipy.stats import lognorm, norm
 
-from hmjax.numerics.markov import gauss_hermite, lognormal, rouwenhorst, stationary, tauchen
+from hmjax import InputError
+from hmjax.numerics.markov import (
+    gauss_hermite,
+    lognormal,
+    rouwenhorst,
+    stationary,
+    tauchen,
+    tauchen_miss,
+)
 
 CASES = [(3, 0.586, 0.082), (2, 0.0, 0.4), (31, 0.97, 0.01), (6, -0.4, 1.5)]
 
@@ -44,3 +52,39 @@ def test_the_stationary_distribution_of_two_states():
 
 def test_one_state_switches_risk_off():
     assert tauchen(1, 0.9, 0.2).states == 0
+
+
+@pytest.mark.parametrize(
+    ("matrix", "words"),
+    [
+        ([[0.9, 0.3], [0.1, 0.7]], "transposed"),
+        ([[1.2, -0.2], [0.5, 0.5]], "non-negative"),
+        ([[1.0, 0.0], [0.0, 1.0]], "several long-run"),
+    ],
+)
+def test_a_matrix_without_one_long_run_distribution_is_refused(matrix, words):
+    with pytest.raises(InputError, match=words):
+        stationary(matrix)
+    assert np.isnan(jax.jit(stationary)(np.array(matrix))).all()
+
+
+def test_chains_that_cycle_or_absorb_have_a_long_run_distribution():
+    np.testing.assert_allclose(stationary([[0, 1], [1, 0]]), [0.5, 0.5])
+    np.testing.assert_allclose(stationary([[0.5, 0.5], [0, 1]]), [0, 1], atol=1e-15)
+
+
+@pytest.mark.parametrize("size", [4, 7])
+def test_the_miss_of_tauchens_chain_is_read_from_its_matrix(size):
+    @jax.jit
+    def misses(persistence):
+        z, P = tauchen(size, persistence, 1.0)
+        return z, P, tauchen_miss(P), tauchen_miss(rouwenhorst(size, persistence, 1.0).transition)
+
+    for persistence in (-0.4, 0.5, 0.95):
+        z, P, miss, exact = map(np.asarray, misses(persistence))
+        mass = np.linalg.matrix_power(P, 2**24)[0]
+        variance = mass @ z**2 / mass.sum()
+        reversion = (1 - (mass * z) @ P @ z / (mass @ z**2)) / (1 - persistence)
+        spread = np.sqrt(variance * (1 - persistence**2))
+        assert miss == pytest.approx(max(abs(reversion - 1), abs(spread - 1)), rel=1e-6)
+        assert exact == 0
