@@ -4,14 +4,18 @@ Write one period's problem as a `Household`. Everything here is pure and differe
 result has `checks` to pass on to a `Solution`.
 """
 
-from hmjax.households.equilibrium import Path, equilibrium_path
+from hmjax.households.choices import choose
+from hmjax.households.envelope import upper_envelope
+from hmjax.households.equilibrium import equilibrium_path
 from hmjax.households.fake_news import jacobians
 from hmjax.households.household import Household
 from hmjax.households.panel import Panel, simulate
-from hmjax.households.plans import Plan, Population, entrants, follow, solve_backward
+from hmjax.households.plans import entrants, follow, solve_backward
 from hmjax.households.quantiles import quantile
-from hmjax.households.saving import CRRA, asset_grid, endogenous_grid
-from hmjax.households.steady import SteadyState, calibrate, steady_state
+from hmjax.households.results import Path, Plan, Population, SteadyState
+from hmjax.households.saving import asset_grid, endogenous_grid
+from hmjax.households.steady import calibrate, steady_state
+from hmjax.households.utility import CRRA
 from hmjax.numerics.interpolation import interpolate
 from hmjax.numerics.markov import Chain, Shock, lognormal, rouwenhorst, stationary, tauchen
 
@@ -27,6 +31,7 @@ __all__ = [
     "SteadyState",
     "asset_grid",
     "calibrate",
+    "choose",
     "endogenous_grid",
     "entrants",
     "equilibrium_path",
@@ -41,4 +46,5 @@ __all__ = [
     "stationary",
     "steady_state",
     "tauchen",
+    "upper_envelope",
 ]

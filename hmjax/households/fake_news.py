@@ -4,65 +4,110 @@ A period's derivatives come from autodiff, so there is no step size, and the Jac
 differentiated in their turn.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from hmjax.errors import InputError
-from hmjax.households.household import CARRIED, Arrays, Household, advance, average, decide
+from hmjax.households.household import Arrays, Household
+from hmjax.households.period import advance, decide, present, summed
 from hmjax.households.plans import require_inputs
-from hmjax.households.steady import SteadyState
+from hmjax.households.results import SteadyState
+from hmjax.numerics.interpolation import interpolate
 
 
 def jacobians(
-    household: Household, steady: SteadyState, inputs: Sequence[str], periods: int
+    household: Household,
+    steady: SteadyState,
+    inputs: Sequence[str],
+    periods: int,
+    *,
+    totals: bool = False,
 ) -> dict[str, Arrays]:
-    """`J[policy][input][t, s]`: how a mean at t moves with an input at s, announced at 0.
+    """`J[policy][input][t, s]`: how a mean or total at t moves with an input at s, announced at 0.
 
-    Under `jit`, only those that are used are computed.
+    An input with a number for each age adds a last axis, the age at which it moves. Under `jit`,
+    only the Jacobians that are used are computed.
     """
     names = [inputs] if isinstance(inputs, str) else list(inputs)
     require_inputs(steady, names)
+    response = responses(household, steady, periods, totals=totals)
+    found = {}
     for name in names:
-        if jnp.shape(steady.inputs[name]):
-            raise InputError(f"Input {name!r} is an array. Only inputs that are numbers can vary.")
-    carried = {name: steady.policies[name] for name in CARRIED if name in steady.policies}
-    decisions = decide(household, carried, steady.inputs)
-    _, expect = jax.vjp(
-        lambda mass: advance(mass, decisions, household.newborn), steady.distribution
-    )
+        shape = jnp.shape(jnp.asarray(steady.inputs[name]))
+        if not shape:
+            found[name] = response(name, jnp.ones(()))
+        elif shape == tuple(map(len, household.axes)):
+            by_age = lax.map(lambda unit, name=name: response(name, unit), jnp.eye(*shape))
+            found[name] = {output: jnp.moveaxis(each, 0, -1) for output, each in by_age.items()}
+        else:
+            raise InputError(
+                f"Input {name!r} is an array. Jacobians need a number, or one for each age."
+            )
+    return {output: {name: found[name][output] for name in names} for output in steady.means}
 
-    def news(name: str) -> tuple[Array, Arrays]:
-        """The effects on tomorrow's distribution and today's means, by the input's horizon."""
 
-        def period(following: Arrays, level: Array) -> tuple[Arrays, tuple[Array, Arrays]]:
-            moved = decide(household, following, steady.inputs | {name: level})
-            later = advance(steady.distribution, moved, household.newborn)
-            return moved.carried, (later.ravel(), average(steady.distribution, moved))
+def responses(
+    household: Household, steady: SteadyState, periods: int, *, totals: bool, knots: int = 0
+) -> Callable[[str, Array], Arrays]:
+    """Gives the Jacobian of each policy's sum in one input, which moves in a given direction.
 
-        _, linear = jax.linearize(period, carried, jnp.asarray(steady.inputs[name], jnp.float64))
-        impulse = jnp.zeros(periods).at[0].set(1)
-        return lax.scan(linear, jax.tree.map(jnp.zeros_like, carried), impulse)[1]
+    With `knots` they are approximate, and far cheaper: what people go on to do is taken to be
+    linear in their assets between that many points of the grid.
+    """
+    grid = household.grid
+    kept = np.linspace(0, len(grid) - 1, min(knots or len(grid), len(grid))).round().astype(int)
 
-    def expectations(policy: Array) -> Array:
-        """A policy's expected deviation from its mean, by horizon and today's state."""
+    def thinned(array: Array) -> Array:
+        return (array[..., kept] if knots else array).ravel()
+
+    def gathered(mass: Array) -> Array:
+        return (
+            mass @ interpolate(grid, grid[kept], jnp.eye(len(kept))).T if knots else mass
+        ).ravel()
+
+    # Nobody who is alive now looks, or lives, further ahead than the span of the ages.
+    horizon = min([periods, *map(len, household.axes)])
+
+    def live(following: Arrays, inputs: Arrays, mass: Array) -> tuple[Arrays, Array, Arrays]:
+        decisions = decide(household, following, steady.inputs | inputs)
+        mass = present(mass, decisions)
+        later = advance(mass, decisions, household.newborn)
+        return decisions.carried, later, summed(mass, decisions, totals=totals)
+
+    (later, sums), back = jax.vjp(lambda m: live(steady.carried, {}, m)[1:], steady.distribution)
+    nothing = dict.fromkeys(sums, jnp.zeros(()))
+
+    def expectations(output: str) -> Array:
+        """What one more person in each state adds to a sum, by horizon."""
 
         def earlier(expected: Array, _: None) -> tuple[Array, Array]:
-            return expect(expected)[0], expected.ravel()
+            return back((expected, nothing))[0], thinned(expected)
 
-        return lax.scan(earlier, policy, length=periods - 1)[1]
+        (now,) = back((jnp.zeros_like(later), nothing | {output: jnp.ones(())}))
+        return lax.scan(earlier, now, length=horizon - 1)[1]
 
-    effects = {name: news(name) for name in names}
-    found = {}
-    for output, policy in decisions.outcomes.items():
-        expected = expectations(policy - steady.means[output])
-        found[output] = {
-            name: _accumulate(jnp.vstack([means[output], expected @ distribution.T]))
-            for name, (distribution, means) in effects.items()
+    expected = {output: expectations(output) for output in sums}
+
+    def response(name: str, direction: Array) -> Arrays:
+        def period(following: Arrays, size: Array) -> tuple[Arrays, tuple[Array, Arrays]]:
+            moved = jnp.asarray(steady.inputs[name]) + size * direction
+            carried, later, sums = live(following, {name: moved}, steady.distribution)
+            return carried, (gathered(later), sums)
+
+        # The effects on tomorrow's distribution and today's sums, by the input's horizon.
+        _, linear = jax.linearize(period, steady.carried, jnp.zeros(()))
+        still, impulse = jax.tree.map(jnp.zeros_like, steady.carried), jnp.eye(horizon)[0]
+        _, (shifts, direct) = lax.scan(linear, still, impulse)
+        news = {out: jnp.vstack([direct[out], expected[out] @ shifts.T]) for out in sums}
+        return {
+            out: _accumulate(jnp.pad(each, (0, periods - horizon))) for out, each in news.items()
         }
-    return found
+
+    return response
 
 
 def _accumulate(fake_news: Array) -> Array:

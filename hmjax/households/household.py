@@ -1,103 +1,107 @@
-"""One period of a household's life: a step back for its policies, and forward for its mass.
+"""The problem of a household, and the shapes of its arrays.
 
-Arrays have an axis for each shock, then one for the assets brought into the period.
+Arrays have an axis for each shock, then one for the assets brought into the period. Policies have
+one for the options before those, if there is a choice, and everything has the ages first, if any.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from hmjax.errors import InputError
-from hmjax.numerics.interpolation import Position, locate
+from hmjax.model import Axis
 
 Arrays = dict[str, Array]
 Inputs = Mapping[str, Any]
-
-CARRIED = ("marginal_value", "value")  # what a period needs of the next
 
 
 @dataclass(frozen=True, eq=False)
 class Household:
     """A problem of saving in one asset, on an increasing `grid`.
 
-    `period(ahead, inputs)` returns a dict of arrays: `savings`; `marginal_value`, of the assets
-    brought in; if wanted, `value` and `survival`; and any others. `ahead` holds next period's
-    marginal value and value, expected by a survivor in each state who saves each point of the grid.
+    `period(ahead, inputs)` returns a dict of arrays: `savings`; the `value` or its `marginal_value`
+    in the assets brought in, or both; if wanted, `survival`; and any others. `ahead` holds next
+    period's value and marginal value, expected by a survivor in each state who saves each point.
 
     `shocks` has an entry for each axis of states: a transition matrix, or the probabilities of a
     shock that is drawn anew. It may be a function of the inputs of the period that they lead from.
     `newborn` is the distribution of those who replace the dead, if any do.
+
+    With `options`, their number, `ahead` and the policies have a first axis for them, as may a
+    transition matrix. The period returns the `value` of each, and may return a `taste`.
+
+    With `ages`, all ages live side by side. The period is still that of one age, and an input that
+    is an array has an entry for each. Then `births` people are born as `newborn` in each period,
+    however many die. It may be a function of that period's inputs. Numbers of people are divided by
+    a trend in births, which rises at the rate `growth`.
     """
 
     period: Callable[[Arrays, Any], Mapping[str, Any]]
     grid: Array
     shocks: Sequence[Any] | Callable[[Any], Sequence[Any]] = ()
     newborn: Array | None = None
+    _: KW_ONLY
+    options: int = 0
+    ages: Axis | None = None
+    births: Any = None
+    growth: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "grid", jnp.asarray(self.grid, jnp.float64))
         if self.grid.ndim != 1 or len(self.grid) < 2:
             raise InputError(f"The grid has shape {self.grid.shape}. Give two or more points.")
-
-
-class Decisions(NamedTuple):
-    """A solved period, or several along a first axis: all that moves people to the next."""
-
-    policies: Arrays
-    transitions: tuple[Array, ...]  # a shock that is drawn anew has one row
-    destination: Position  # of savings on the grid
-
-    @property
-    def carried(self) -> Arrays:
-        return {name: self.policies[name] for name in CARRIED if name in self.policies}
+        if not isinstance(self.options, int) or self.options < 0:
+            raise InputError(f"`options` is {self.options!r}. Give their number, such as 2.")
+        if self.ages is None:
+            if self.births is not None or self.growth is not None:
+                raise InputError("`births` and `growth` need `ages`. Give the Household those too.")
+        elif not isinstance(self.ages, Axis) or self.newborn is None:
+            raise InputError(
+                "Give `ages` as an Axis, such as Axis('age', range(20, 100)), and with it the "
+                "distribution of the `newborn`."
+            )
 
     @property
-    def outcomes(self) -> Arrays:
-        """The policies that are worth averaging."""
-        return {name: each for name, each in self.policies.items() if name != "marginal_value"}
+    def axes(self) -> tuple[Axis, ...]:
+        """Those that all its arrays begin with."""
+        return () if self.ages is None else (self.ages,)
+
+    def of_one_age(self) -> "Household":
+        return replace(self, newborn=None, ages=None, births=None, growth=None)
+
+    def born(self, inputs: Inputs) -> Array:
+        """The mass of the first age."""
+        births = self.births(inputs) if callable(self.births) else self.births
+        if jnp.shape(births if births is not None else 1):
+            raise InputError("`births` must be one number, or a function of a period's inputs.")
+        shape = state_shape(self, inputs)[1:]
+        return as_distribution("newborn", self.newborn, shape) * (1 if births is None else births)
 
 
-def decide(household: Household, following: Arrays, inputs: Inputs) -> Decisions:
-    """Solve a period, given the next one's marginal value and value in each of its states."""
-    transitions, shape = _transitions(household, inputs), state_shape(household, inputs)
-    ahead = {name: _along_axes(transitions, each) for name, each in following.items()}
-    returned = household.period(ahead, inputs)
-    if not isinstance(returned, Mapping) or not {"savings", "marginal_value"} <= returned.keys():
-        raise InputError("A period must return a dict with `savings` and `marginal_value`.")
-    policies = {name: _filled(name, each, shape) for name, each in returned.items()}
-    return Decisions(policies, transitions, locate(policies["savings"], household.grid))
+def by_age(ages: Axis, inputs: Inputs) -> Any:
+    """Every input with an entry for each age."""
 
+    def filled(path: Any, given: Any) -> Array:
+        given = jnp.asarray(given)
+        if given.ndim and len(given) != len(ages):
+            raise InputError(
+                f"Input {jax.tree_util.keystr(path)} has shape {given.shape} in one period, but "
+                f"there are {len(ages)} ages. Give a number, or an array with the ages first."
+            )
+        return given if given.ndim else jnp.broadcast_to(given, len(ages))
 
-def after_death(household: Household, inputs: Inputs) -> Arrays:
-    """Zeros for what this household carries from one period to the one before."""
-    zeros = dict.fromkeys(CARRIED, jnp.zeros(state_shape(household, inputs)))
-    carried = jax.eval_shape(lambda: decide(household, zeros, inputs).carried)
-    return {name: zeros[name] for name in carried}
-
-
-def advance(distribution: Array, decisions: Decisions, newborn: Array | None) -> Array:
-    """Next period's distribution, by Young's (2010) method: people die, save, then draw shocks."""
-    survivors = distribution * decisions.policies.get("survival", 1.0)
-    saved = decisions.destination.deposit(survivors, distribution.shape[-1])
-    drawn_anew = tuple(axis for axis, each in enumerate(decisions.transitions) if len(each) == 1)
-    saved = saved.sum(drawn_anew, keepdims=True)
-    moved = _along_axes([each.T for each in decisions.transitions], saved)
-    return moved if newborn is None else moved + (1 - survivors.sum()) * newborn
-
-
-def average(distribution: Array, decisions: Decisions) -> Arrays:
-    """The mean of each policy among the living."""
-    alive = distribution.sum()
-    return {name: jnp.vdot(distribution, each) / alive for name, each in decisions.outcomes.items()}
+    return jax.tree.map_with_path(filled, dict(inputs), is_leaf=lambda each: isinstance(each, list))
 
 
 def state_shape(household: Household, inputs: Inputs) -> tuple[int, ...]:
-    return (*(each.shape[1] for each in _transitions(household, inputs)), len(household.grid))
+    if household.ages:
+        youngest = jax.tree.map(lambda each: each[0], by_age(household.ages, inputs))
+        return (len(household.ages), *state_shape(household.of_one_age(), youngest))
+    return (*(each.shape[-1] for each in transitions_of(household, inputs)), len(household.grid))
 
 
 def as_distribution(name: str, given: Any, shape: tuple[int, ...]) -> Array:
@@ -109,34 +113,19 @@ def as_distribution(name: str, given: Any, shape: tuple[int, ...]) -> Array:
     return jnp.asarray(given, jnp.float64)
 
 
-def _transitions(household: Household, inputs: Inputs) -> tuple[Array, ...]:
+def transitions_of(household: Household, inputs: Inputs) -> tuple[Array, ...]:
+    """A matrix for each shock, by option if there are any. One that is drawn anew has one row."""
     shocks = household.shocks(inputs) if callable(household.shocks) else household.shocks
     if type(shocks) not in (list, tuple):
         raise InputError("Give `shocks` as a list of arrays, such as [chain.transition].")
-    arrays = [jnp.asarray(each, jnp.float64) for each in shocks]
-    for each in arrays:
-        if each.ndim not in (1, 2) or each.shape[0] != each.shape[-1]:
+    options = (household.options,) if household.options else ()
+    found = []
+    for each in (jnp.asarray(each, jnp.float64) for each in shocks):
+        size = each.shape[-1:]
+        if not size or each.shape not in (size, 2 * size, options + 2 * size):
             raise InputError(
                 f"An entry of `shocks` has shape {each.shape}. Give a square transition matrix, "
-                "or a vector of probabilities."
+                "a vector of probabilities, or a square matrix for each of the `options`."
             )
-    return tuple(map(jnp.atleast_2d, arrays))
-
-
-def _along_axes(matrices: Sequence[Array], array: Array) -> Array:
-    for axis, matrix in enumerate(matrices):
-        array = jnp.moveaxis(jnp.tensordot(matrix, array, (1, axis)), 0, axis)
-    return array
-
-
-def _filled(name: str, policy: Any, shape: tuple[int, ...]) -> Array:
-    policy = jnp.asarray(policy, jnp.float64)
-    sizes = np.array(policy.shape)
-    if policy.ndim > len(shape) or np.any(
-        (sizes != 1) & (sizes != shape[len(shape) - len(sizes) :])
-    ):
-        raise InputError(
-            f"The period's {name!r} has shape {policy.shape}, which does not broadcast to {shape}. "
-            "Use an axis for each entry of `shocks`, then one for the grid."
-        )
-    return jnp.broadcast_to(policy, shape)
+        found.append(jnp.broadcast_to(each, options + jnp.atleast_2d(each).shape[-2:]))
+    return tuple(found)

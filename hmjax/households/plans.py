@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -10,52 +9,11 @@ from jax.typing import ArrayLike
 
 from hmjax.errors import InputError, unknown
 from hmjax.households import checks
-from hmjax.households.household import (
-    CARRIED,
-    Arrays,
-    Decisions,
-    Household,
-    Inputs,
-    advance,
-    after_death,
-    as_distribution,
-    average,
-    decide,
-)
-from hmjax.households.steady import SteadyState
-from hmjax.model import Axis, Check
+from hmjax.households.household import Arrays, Household, Inputs, as_distribution
+from hmjax.households.period import Decisions, advance, after_death, decide, present, summed
+from hmjax.households.results import Plan, Population, SteadyState
+from hmjax.model import Axis
 from hmjax.numerics.interpolation import locate
-
-
-class Plan(eqx.Module):
-    """What households do in each period. Every array in `policies` has the periods first."""
-
-    decisions: Decisions
-    grid: Array
-    newborn: Array | None
-    checks: tuple[Check, ...]
-    axis: Axis = eqx.field(static=True)
-
-    @property
-    def policies(self) -> Arrays:
-        return self.decisions.policies
-
-    def first(self, periods: int) -> "Plan":
-        """The plan's beginning, for those who need not be followed to its end."""
-        if not 1 <= periods <= len(self.axis):
-            raise InputError(f"The plan has {len(self.axis)} periods, so no first {periods}.")
-        decisions = jax.tree.map(lambda each: each[:periods], self.decisions)
-        axis = Axis(self.axis.name, self.axis.labels[:periods])
-        return Plan(decisions, self.grid, self.newborn, self.checks, axis)
-
-
-class Population(eqx.Module):
-    """By period: the `distribution`, its total `alive`, and the `means` of policies among those."""
-
-    distribution: Array
-    alive: Array
-    means: Arrays
-    checks: tuple[Check, ...]
 
 
 def solve_backward(
@@ -73,25 +31,29 @@ def solve_backward(
     paths = jax.tree.map(jnp.asarray, dict(inputs), is_leaf=lambda each: isinstance(each, list))
     periods = count_periods(paths, axis)
     axis = axis or Axis("period", range(periods))
-    if then is None:
-        constant, last = {}, after_death(household, jax.tree.map(lambda path: path[-1], paths))
-    else:
+    if then is not None:
         require_inputs(then, list(paths))
-        constant = then.inputs
-        last = {name: then.policies[name] for name in CARRIED if name in then.policies}
+        constant, last = then.inputs, then.carried
+    elif household.ages:
+        raise InputError(
+            "With `ages`, periods are years, and the young outlive the last. Give the steady state "
+            "that follows as `then`. For one cohort's life, leave `ages` out of the Household."
+        )
+    else:
+        constant, last = {}, after_death(household, jax.tree.map(lambda path: path[-1], paths))
 
-    def step(following: Arrays, current: Arrays) -> tuple[Arrays, Decisions]:
+    def step(following: Arrays, current: Arrays) -> tuple[Arrays, tuple]:
         decisions = decide(household, following, constant | current)
-        return decisions.carried, decisions
+        return decisions.carried, (decisions, checks.solved(household, decisions))
 
-    _, decisions = lax.scan(step, last, paths, reverse=True)
+    _, (decisions, solved) = lax.scan(step, last, paths, reverse=True)
     newborn = household.newborn
-    if newborn is not None:
-        newborn = as_distribution("newborn", newborn, last["marginal_value"].shape)
+    if newborn is not None and not household.ages:
+        newborn = as_distribution("newborn", newborn, next(iter(last.values())).shape)
     all_checks = (
         *(then.checks if then else ()),
-        *checks.well_posed(household.grid, decisions, axis),
-        *checks.proper("newborn", newborn),
+        *checks.well_posed(household, decisions, axis),
+        *checks.along(axis, solved),
         *(() if then else [checks.debts_repaid(decisions.policies["savings"][-1])]),
     )
     return Plan(decisions, household.grid, newborn, all_checks, axis)
@@ -108,19 +70,22 @@ def entrants(grid: ArrayLike, assets: ArrayLike, *chances: ArrayLike) -> Array:
 
 def follow(plan: Plan, start: ArrayLike) -> Population:
     """Move the distribution `start` through a plan, by Young's method. Nothing is drawn."""
-    start = as_distribution("start", start, plan.policies["savings"].shape[1:])
+    start = as_distribution("start", start, plan.shape)
 
     def step(mass: Array, decisions: Decisions) -> tuple[Array, tuple]:
-        summary = mass.sum(), jnp.abs(mass[..., -1]).sum(), average(mass, decisions)
-        return advance(mass, decisions, plan.newborn), (mass, *summary)
+        mass = present(mass, decisions)
+        sums = mass.sum(), summed(mass, decisions, totals=True)
+        placed = checks.placed(plan.grid, mass, decisions)
+        return advance(mass, decisions, plan.newborn), (mass, *sums, placed)
 
-    _, (distribution, alive, top, means) = lax.scan(step, start, plan.decisions)
+    _, (distribution, alive, totals, placed) = lax.scan(step, start, plan.decisions)
     all_checks = (
         *plan.checks,
-        *checks.proper("start", start),
-        *checks.room_at_the_top(top / jnp.where(alive > 0, alive, 1), plan.axis),
+        *checks.proper("start", start, counts=plan.decisions.generations is not None),
+        *checks.along(plan.axis, placed),
     )
-    return Population(distribution, alive, means, all_checks)
+    means = {name: each / alive for name, each in totals.items()}
+    return Population(distribution, alive, means, all_checks, totals)
 
 
 def count_periods(paths: Inputs, axis: Axis | None = None) -> int:

@@ -1,7 +1,6 @@
-"""Infinite lives at constant inputs, with derivatives from the conditions of a steady state."""
+"""Constant inputs: infinite lives by the conditions of a steady state, and ages by one cohort."""
 
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -12,9 +11,12 @@ from jax.typing import ArrayLike
 
 from hmjax.errors import InputError
 from hmjax.households import checks, iteration
-from hmjax.households.household import Arrays, Household, Inputs, advance, average, decide
-from hmjax.households.iteration import Iterate, cold_start, converge, pack, step_back, unpack
-from hmjax.model import Check
+from hmjax.households.household import Arrays, Household, Inputs, by_age
+from hmjax.households.iteration import Iterate, cold_start, converge, looking_ahead, pack, step_back
+from hmjax.households.period import Decisions, advance, summed, with_births
+from hmjax.households.plans import follow, solve_backward
+from hmjax.households.results import SteadyState
+from hmjax.model import Axis, Check
 from hmjax.numerics.brackets import first_rise
 from hmjax.numerics.fixed_points import implicit_fixed_point, without_derivatives
 from hmjax.numerics.roots import implicit
@@ -25,19 +27,11 @@ APPROACH = 0.4 ** np.arange(14)  # shares of a bracket that are left, on the way
 FORCING = 1e-5  # households are solved to this share of the excess, which keeps its sign right
 
 
-class SteadyState(eqx.Module):
-    """`distribution` is over the states and the assets brought into a period; `means` are on it."""
-
-    inputs: dict[str, Any]
-    policies: Arrays
-    distribution: Array
-    means: Arrays
-    checks: tuple[Check, ...]
-
-
 def steady_state(household: Household, inputs: Inputs | None = None) -> SteadyState:
     """The steady state of a household that faces the same `inputs` for ever."""
     given = inputs or {}
+    if household.ages:
+        return _of_generations(household, household.ages, given)
     found, _ = without_derivatives(lambda: converge(household, given, cold_start(household, given)))
     return _differentiable(household, given, found)
 
@@ -48,15 +42,32 @@ def calibrate(
     excess: Callable[[Array, Arrays], Array],
     low: ArrayLike,
     high: ArrayLike,
+    *,
+    totals: bool = False,
 ) -> SteadyState:
     """The steady state at `inputs(x)`, for the number x at which `excess(x, means)` is zero.
 
     The excess must be negative at `low`, rise through zero before `high`, and be relative, as
     supply over demand less 1 is. `high` itself is never tried, so it may be where wealth explodes.
+    With `totals`, the excess is given those in place of the means.
     """
 
-    def search() -> tuple[Array, Iterate, Array]:
+    def state(x: Array, found: Iterate | None) -> tuple[SteadyState, Array]:
+        given = inputs(x)
+        steady = (
+            steady_state(household, given)
+            if found is None
+            else _differentiable(household, given, found)
+        )
+        return steady, _one_number(excess(x, steady.totals if totals else steady.means))
+
+    def search() -> tuple[Array, Iterate | None, Array]:
         nodes = jnp.subtract(high, jnp.subtract(high, low) * APPROACH)
+        if household.ages:  # solved directly, so there is nothing to start from
+            root, bracketed = first_rise(
+                lambda x, _: (state(x, None)[1], x), nodes, jnp.ones(1), TARGET_TOLERANCE
+            )
+            return root.point, None, bracketed
         cold, unravel = ravel_pytree(cold_start(household, inputs(nodes[0])))
 
         def probe(x: Array, guess: Array) -> tuple[Array, Array]:
@@ -67,9 +78,8 @@ def calibrate(
         return root.point, unravel(root.extra), bracketed
 
     root, found, bracketed = without_derivatives(search)
-    x = implicit(lambda x: excess(x, _differentiable(household, inputs(x), found).means), root)
-    steady = _differentiable(household, inputs(x), found)
-    miss = excess(x, steady.means)
+    x = implicit(lambda x: state(x, found)[1], root)
+    steady, miss = state(x, found)
     within = Check(
         "The excess does not rise through zero between `low` and `high`",
         jnp.where(bracketed | jnp.isnan(miss), 0, miss),
@@ -97,16 +107,19 @@ def _excess(
         found, miss, _ = state
         reached = wanted(miss / 3)
         found, means = converge(household, inputs, found, reached)
-        miss = jnp.asarray(excess(means), jnp.float64)
-        if miss.ndim:
-            raise InputError(
-                f"The excess has shape {miss.shape}, but `calibrate` meets one condition. "
-                "For several, apply `newton` to `steady_state`."
-            )
-        return found, miss, reached
+        return found, _one_number(excess(means)), reached
 
     first = start, jnp.ones(()), jnp.ones(())
     return lax.while_loop(lambda state: state[2] > wanted(state[1]), refine, first)[:2]
+
+
+def _one_number(excess: ArrayLike) -> Array:
+    if jnp.ndim(excess):
+        raise InputError(
+            f"The excess has shape {jnp.shape(excess)}, but `calibrate` meets one condition. "
+            "For several, apply `newton` to `steady_state`."
+        )
+    return jnp.asarray(excess, jnp.float64)
 
 
 def _differentiable(household: Household, inputs: Inputs, found: Iterate) -> SteadyState:
@@ -117,7 +130,7 @@ def _differentiable(household: Household, inputs: Inputs, found: Iterate) -> Ste
         sweeps=iteration.LINEAR_SWEEPS,
         tolerance=DERIVATIVE_TOLERANCE,
     )
-    decisions = decide(household, unpack(values), inputs)
+    decisions = looking_ahead(household, inputs, values)
     newborn = iteration.births(household, decisions)
     distribution = implicit_fixed_point(
         lambda mass: advance(mass, decisions, newborn),
@@ -127,8 +140,8 @@ def _differentiable(household: Household, inputs: Inputs, found: Iterate) -> Ste
     )
     remedy = "Households may be too patient for a steady state: lower the discount factor."
     all_checks = (
-        *checks.well_posed(household.grid, decisions),
-        *checks.proper("newborn", household.newborn),
+        *checks.well_posed(household, decisions),
+        *checks.solved(household, decisions),
         checks.mixing(decisions),
         Check(
             "The household's policy has not converged",
@@ -142,7 +155,36 @@ def _differentiable(household: Household, inputs: Inputs, found: Iterate) -> Ste
             tolerance=checks.SLACK * iteration.MASS * iteration.TOLERANCE,
             remedy=remedy,
         ),
-        *checks.room_at_the_top(jnp.abs(distribution[..., -1]).sum()),
     )
-    means = average(distribution, decisions)
-    return SteadyState(dict(inputs), decisions.policies, distribution, means, all_checks)
+    return _assembled(household, inputs, decisions, distribution, all_checks)
+
+
+def _of_generations(household: Household, ages: Axis, inputs: Inputs) -> SteadyState:
+    """Every cohort lives the same life, so the ages of one period are those of one cohort."""
+    profiles = by_age(ages, inputs) or {"": jnp.zeros(len(ages))}
+    life = solve_backward(household.of_one_age(), profiles, axis=ages)
+    decisions = with_births(household, inputs, life.decisions)
+    assert decisions.generations is not None
+    born, growth = decisions.generations
+    cohort = follow(life, born).distribution
+    distribution = (cohort.T / (1 + growth) ** np.arange(len(ages))).T
+    all_checks = (
+        *checks.well_posed(household, decisions),
+        *checks.solved(household, decisions),
+        checks.debts_repaid(decisions.policies["savings"][-1]),
+    )
+    return _assembled(household, inputs, decisions, distribution, all_checks)
+
+
+def _assembled(
+    household: Household,
+    inputs: Inputs,
+    decisions: Decisions,
+    distribution: Array,
+    all_checks: tuple[Check, ...],
+) -> SteadyState:
+    all_checks += checks.placed(household.grid, distribution, decisions)
+    means, totals = (summed(distribution, decisions, totals=each) for each in (False, True))
+    return SteadyState(
+        dict(inputs), decisions.filled, distribution, means, all_checks, totals, decisions.carried
+    )

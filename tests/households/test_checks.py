@@ -132,3 +132,46 @@ def test_a_life_that_ends_in_debt_is_a_warning():
 
     assert warnings(-0.2) == ["Households end life in debt"]
     assert warnings(0.0) == []
+
+
+def aiyagari(r, unit, rho, beta, natural, chain):
+    z, P = chain
+    grid, u = unit * hh.asset_grid(-natural * jnp.exp(z[0]) / r, 150, 30), hh.CRRA(rho)
+
+    def saving(ahead, _):
+        euler = u.inverse_marginal(beta * ahead["marginal_value"])
+        c, saved = hh.endogenous_grid(euler, grid, (1 + r) * grid + unit * jnp.exp(z)[:, None])
+        return {"savings": saved, "marginal_value": (1 + r) * u.marginal(c)}
+
+    return hh.steady_state(hh.Household(saving, grid, [P]))
+
+
+def test_natural_limits_solve_and_poor_units_or_chains_are_named():
+    compiled, chain = jax.jit(aiyagari), hh.rouwenhorst(3, 0.9, 0.2)
+
+    def solve(**changes):
+        usual = {"r": 0.03, "unit": 1.0, "rho": 2.0, "beta": 0.95, "natural": 0.0, "chain": chain}
+        return compiled(**usual | changes)
+
+    for r in np.linspace(0.02, 0.04, 11).tolist():
+        at, near = solve(r=r, natural=1.0), solve(r=r, natural=1 - 1e-8)
+        assert failure(at) is None
+        assert at.means["savings"] == pytest.approx(near.means["savings"], abs=1e-4)
+    assert failure(solve(rho=70.0, beta=0.5)) is None
+    assert "larger units" in failure(solve(rho=70.0, beta=0.5, unit=5e4))
+    assert not any(check.message() for check in solve().checks)
+    coarse = solve(chain=hh.tauchen(3, 0.8, 0.1))
+    assert any("`rouwenhorst`" in (check.message() or "") for check in coarse.checks)
+
+
+def test_a_value_whose_constant_swamps_it_is_named():
+    def solve(u):
+        def saving(ahead, _):
+            _, saved, value = hh.upper_envelope(u, ahead["value"], 100 * GRID, 100 * GRID + 1)
+            return {"savings": saved, "value": value}
+
+        return hh.solve_backward(hh.Household(saving, 100 * GRID), {"t": np.arange(2)})
+
+    compiled = jax.jit(solve)
+    assert "constant=0" in failure(compiled(hh.CRRA(6.0, 0.2)))
+    assert failure(compiled(hh.CRRA(6.0, 0.0))) is None
