@@ -19,6 +19,7 @@ REGISTRY = {
     "longevity-gap": Entry("LongevityGap", "Life expectancy by skill, with perfect foresight"),
     "medical-expansion": Entry("MedicalExpansion", "Two centuries of medicine and growth"),
     "fiscal-projection": Entry("FiscalProjection", "Health spending and federal debt, 2021-2095"),
+    "retiree-saving": Entry("RetireeSaving", "Why the old save: medical bills and a floor"),
 }
 
 
