@@ -47,7 +47,9 @@ def insured(price, taste, least=0.0):
 def test_a_choice_moves_a_state_and_its_share_has_a_slope_in_distributions_and_panels():
     def shares(price, taste, least):
         people, panel = insured(price, taste, least)
-        drawn = moments.mean(jnp.stack([panel.chosen[0], panel.states[0][1]]), weights=panel.weights)
+        drawn = moments.mean(
+            jnp.stack([panel.chosen[0], panel.states[0][1]]), weights=panel.weights
+        )
         found = jnp.array([people.means["buys"][0], people.means["covered"][1], *drawn])
         return found, (found, people, panel)
 

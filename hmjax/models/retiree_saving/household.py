@@ -5,9 +5,9 @@ import numpy as np
 from jax import Array
 
 from hmjax import households as hh
-from hmjax.households.choices import shares_of_cells
 from hmjax.households.utility import INFEASIBLE
 from hmjax.models.retiree_saving.parameters import AGE, RetireeParameters
+from hmjax.numerics.interpolation import cell_change
 from hmjax.numerics.markov import gauss_hermite
 
 NODES = 5  # of each shock: these two rules are part of the model
@@ -39,12 +39,11 @@ def plan(p: RetireeParameters, quintile: Array, grid: Array) -> hh.Plan:
         s = x["survival"][h]
         worth = p.beta * (s * ahead["value"] + (1 - s) * bequest)
         _, saved, value = hh.upper_envelope(u, worth, grid, jnp.maximum(own, p.floor), p.floor)
-        on_floor = shares_of_cells(jnp.stack(jnp.broadcast_arrays(own, p.floor)))[1]
         return {
             "savings": saved,
             "value": value,
             "survival": s,
-            "on_floor": on_floor,
+            "on_floor": _share_below(p.floor, own, p.R * cell_change(grid)),
             "worth": worth,
         }
 
@@ -56,3 +55,9 @@ def plan(p: RetireeParameters, quintile: Array, grid: Array) -> hh.Plan:
     by_age = {name: getattr(p, name)[quintile] for name in names}
     by_age["survival"] *= np.less(AGE.labels, AGE.labels[-1])[:, None]
     return hh.solve_backward(hh.Household(period, grid, shocks), by_age, axis=AGE)
+
+
+def _share_below(level: Array, cash: Array, width: Array) -> Array:
+    """Of each point's people, spread over so wide a cell. Whole points would have no slope."""
+    within = 0.5 + (level - cash) / jnp.where(width > 0, width, 1)
+    return jnp.where(width > 0, jnp.clip(within, 0, 1), cash < level)

@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -72,8 +71,19 @@ class RetireeSaving(Model):
 
 
 def _medians(grid: Array, mass: Array) -> Array:
-    rows = mass.reshape(-1, len(grid))
-    return jax.vmap(lambda row: hh.quantile(grid, 0.5, row))(rows).reshape(mass.shape[:-1])
+    """Of the masses along the last axis, each spread halfway to its neighbours.
+
+    The poorest quintile's medians lie in the first cell, where `hh.quantile` would jump to 0. That
+    point's mass is those who have nothing, and a part of those who have less than the next.
+    """
+    edges = jnp.concatenate([grid[:1], (grid[1:] + grid[:-1]) / 2, grid[-1:]])
+    nothing = jnp.maximum(mass[..., :1] - mass[..., 1:2] / 2, 0)
+    below = jnp.concatenate([nothing, jnp.cumsum(mass, -1)], -1)
+
+    def median(below: Array) -> Array:
+        return jnp.interp(0.5, below / below[-1], edges) + jnp.where(below[-1] > 0, 0, jnp.nan)
+
+    return jnp.vectorize(median, signature="(n)->()")(below)
 
 
 def _by_age(grid: Array, mass: Array, on_floor: Array) -> dict[str, Series]:
