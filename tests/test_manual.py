@@ -68,7 +68,9 @@ def test_every_signature_is_the_codes(page, module, names):
         member = getattr(module, name)
         if not inspect.isclass(member) or (module is hmjax and f"`{name}(" in text(page)):
             written = f"{name}{signature(member)}"
-            shared = ", *, weights=None, by=None, groups=None"  # which hmjax.moments' page gives once
+            shared = (
+                ", *, weights=None, by=None, groups=None"  # which hmjax.moments' page gives once
+            )
             assert written.replace(shared, "") in text(page)
 
 
