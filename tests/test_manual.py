@@ -68,10 +68,8 @@ def test_every_signature_is_the_codes(page, module, names):
         member = getattr(module, name)
         if not inspect.isclass(member) or (module is hmjax and f"`{name}(" in text(page)):
             written = f"{name}{signature(member)}"
-            shared = (
-                ", *, weights=None, by=None, groups=None"  # which hmjax.moments' page gives once
-            )
-            assert written.replace(shared, "") in text(page)
+            shared = r"(, \*)?, weights=None, by=None, groups=None"  # which the page gives once
+            assert re.sub(shared, "", written) in text(page)
 
 
 def test_the_references_name_every_function_command_and_key():

@@ -156,7 +156,7 @@ def test_natural_limits_solve_and_poor_units_or_chains_are_named():
     for r in np.linspace(0.02, 0.04, 11).tolist():
         at, near = solve(r=r, natural=1.0), solve(r=r, natural=1 - 1e-8)
         assert failure(at) is None
-        assert at.means["savings"] == pytest.approx(near.means["savings"], abs=1e-4)
+        assert at.means["savings"] == pytest.approx(float(near.means["savings"]), abs=1e-4)
     assert failure(solve(rho=70.0, beta=0.5)) is None
     assert "larger units" in failure(solve(rho=70.0, beta=0.5, unit=5e4))
     assert not any(check.message() for check in solve().checks)

@@ -1,3 +1,5 @@
+import time
+
 import jax
 import numpy as np
 import pytest
@@ -64,13 +66,18 @@ def test_setting_a_free_parameter_holds_it_and_says_so():
 
 
 def test_new_values_and_targets_compile_nothing(caplog):
+    """A user's model is traced for each job, and its programs then come from JAX's cache."""
+
+    def compiled():
+        return caplog.text.count("Compiling jit") - caplog.text.count("compilation cache hit")
+
     hmjax.estimate(toy.job())
     with jax.log_compiles():
         free = toy.FREE | {"rate": {"start": 0.2, "bounds": [0, 1]}}
         hmjax.estimate(toy.job(toy.NOISY + 1, free=free, parameters={"gain": 2}, seed=5))
-        assert "Compiling" not in caplog.text
-        jax.jit(lambda x: x + 1)(1.0)
-        assert "Compiling" in caplog.text
+        assert compiled() == 0
+        jax.jit(lambda x: x + time.time())(1.0)  # which no cache holds
+        assert compiled() == 1
 
 
 def test_new_data_do_not_inherit_the_old_choice_of_labels():

@@ -50,7 +50,7 @@ def test_the_job_fits_101_medians_and_its_scenarios_keep_what_they_claim_to(job)
     # With a small loading, the shocks' rules integrate a lognormal almost exactly.
     variance = 0.665 + 0.05 / (1 - 0.922**2)
     mean = p.log_medical_mean[0, 0, 0] + variance * p.log_medical_sd[0, 0, 0] ** 2 / 2
-    assert sure.log_medical_mean[0, 0, 0] == pytest.approx(mean, abs=0.01)
+    assert sure.log_medical_mean[0, 0, 0] == pytest.approx(float(mean), abs=0.01)
 
     def survivors(p):
         alive = np.tile([1 - 0.2573, 0.2573], (5, 1))

@@ -19,12 +19,11 @@ HIGH_COVER = " High public cover can cause this, through its tax: lower cover or
 def _reached(transition: Transition, faults: Faults) -> Array:
     """The years up to the first that fails. Later ones mean nothing."""
     records = transition.records
-    if transition.converged is None:
-        return jnp.ones(len(records.labor_share), bool)
     no_maximum = faults.curvature if records.outlook.optimises else 0.0
     failed = jnp.any(faults.value + faults.survival + no_maximum != 0, axis=1)
-    failed |= (records.labor_share > 1) | ~transition.converged
-    failed |= ~transition.steady_state.converged
+    failed |= (records.labor_share > 1) | ~transition.steady_state.converged
+    if transition.converged is not None:  # with foresight, all years converge together
+        failed |= ~transition.converged
     if records.health_tax is not None:
         failed |= records.drivers.pension_tax + records.health_tax > 1
     t = jnp.arange(len(failed))
