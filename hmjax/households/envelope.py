@@ -16,6 +16,9 @@ from hmjax.households.thresholds import Options, Thresholds, thresholds
 from hmjax.households.utility import INFEASIBLE, Utility, feasible
 from hmjax.numerics.interpolation import cell_change, locate, take
 
+# Consumption may fall as saving rises. Where cash then rises by less than this, a jump is near.
+NEAR_FOLD = 0.25
+
 
 class _Branch(NamedTuple):
     """The policy and the worth of saving near each point of the grid, from its neighbours."""
@@ -88,7 +91,7 @@ def _branches(options: Options) -> _Branch:
         *jnp.broadcast_arrays(
             grid,
             grid + c,
-            jnp.where(moves, 1 / (1 + jnp.maximum(rise, 0)), 0),
+            jnp.where(moves, 1 / jnp.maximum(1 + rise, NEAR_FOLD), 0),
             grid[below] - grid,
             grid[above + 1] - grid,
             worth,

@@ -133,4 +133,4 @@ def test_an_infinite_life_on_values_alone_agrees_with_endogenous_points():
 
     ours, theirs = solved(by_values), solved(by_euler)
     assert failure(ours) is None
-    assert ours.means["savings"] == pytest.approx(theirs.means["savings"], rel=3e-3)
+    assert ours.means["savings"] == pytest.approx(float(theirs.means["savings"]), rel=3e-3)
