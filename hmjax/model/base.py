@@ -72,6 +72,7 @@ class Model(eqx.Module):
     # What the source paper found or assumed, by moment. A target of that value is not called data.
     paper_values: ClassVar[Mapping[str, float]] = {}
     solves_quickly: ClassVar[bool] = False  # in milliseconds, so that compiling is most of a job
+    jumps: ClassVar[bool] = False  # whether its moments do, though it simulates nothing
     batch_size: ClassVar[int] = 64  # members solved at once on one device, by default
 
     seed: Any = eqx.field(default=0, converter=np.uint32, kw_only=True)

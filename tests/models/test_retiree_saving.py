@@ -95,6 +95,9 @@ def test_slopes_of_means_agree_with_the_search(solve):
 @pytest.mark.slow
 def test_the_cohorts_medians_agree_with_the_search(solve):
     found, _ = solve()
-    for row in pd.read_csv(REFERENCE / "retirees_fit_benchmark.csv").itertuples():
-        median = found.series[f"cohort_{row.age_in_1996}"].at(row.quintile, row.year)
-        assert median == pytest.approx(row.model, abs=0.3)
+    right = pd.read_csv(REFERENCE / "retirees_fit_benchmark.csv")
+    medians = np.array(
+        [found.series[f"cohort_{r.age_in_1996}"].at(r.quintile, r.year) for r in right.itertuples()]
+    )
+    assert medians == pytest.approx(right.model.to_numpy(), abs=0.3, rel=0.01)
+    assert np.sum(((medians - right.data) / right.std_error) ** 2) == pytest.approx(77.7, abs=0.5)

@@ -131,6 +131,22 @@ def test_a_start_without_a_slope_is_left(function, starts, optimizer):
     assert record["loss"] < 1e-10
 
 
+def test_a_start_at_which_a_derivative_is_undefined_is_left():
+    record = fit(
+        lambda p: {"length": jnp.sqrt(p["a"] ** 2 + p["b"] ** 2), "a": p["a"]},
+        {"length": (5.0, 0.1), "a": (3.0, 0.1)},
+        {"a": 0.0, "b": {"start": 0, "bounds": [0, 9]}},
+    )
+    np.testing.assert_allclose(column(record), [3, 4], rtol=1e-6)
+
+
+def test_slopes_that_zigzag_within_a_standard_error_are_not_used_for_it():
+    record = fit(
+        lambda p: {"m": p["a"] + 0.004 * jnp.sin(150 * p["a"])}, {"m": (0.0, 0.1)}, {"a": 0.3}
+    )
+    assert column(record, "std_error") == pytest.approx([0.1], rel=0.1)
+
+
 def test_a_flat_loss_is_not_convergence():
     with pytest.raises(hmjax.SolveError, match="the loss is flat"):
         fit(lambda p: {"x": 1 + 0 * p["a"]}, {"x": (2.0, 0.1)}, {"a": 1.0})

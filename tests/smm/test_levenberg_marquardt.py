@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, lsq_linear
 
 import hmjax
 from tests.smm.classic_problems import LEAST_SQUARES
@@ -70,6 +70,36 @@ def test_large_residuals_do_not_slow_the_search():
     _, state, steps = minimize(residuals, start)
     assert (state.outcome, state.loss) == (1, pytest.approx(least))
     assert steps < 60
+
+
+def test_a_weak_parameter_does_not_fly_off():
+    def residuals(x):
+        return jnp.array([jax.nn.sigmoid(x[0]) + x[1] - 1.5, x[1] - 1.2, 2 * x[1] - 2.4])
+
+    found, _, _ = minimize(residuals, jnp.array([-12.0, 0.5]))
+    np.testing.assert_allclose(found, [np.log(0.3 / 0.7), 1.2], rtol=1e-6)
+
+
+def test_a_solvers_noise_does_not_stall_the_last_steps():
+    exact, start, least = classic("brown_dennis")
+
+    def residuals(x):
+        return exact(x) * (1 + jax.lax.stop_gradient(1e-10 * jnp.sin(1e12 * x.sum())))
+
+    _, states, _ = jax.vmap(lambda k: minimize(residuals, k * start))(jnp.linspace(0.5, 2, 8))
+    assert list(states.outcome) == [1] * 8
+    np.testing.assert_allclose(states.loss, least, rtol=1e-6)
+
+
+def test_a_step_aims_again_from_the_bounds_that_it_crosses():
+    random = np.random.default_rng(0)
+    slopes = random.normal(size=(30, 12)) + 3 * random.normal(size=(30, 1))
+    goal = slopes @ random.normal(size=12)
+    found, _, steps = minimize(
+        lambda x: slopes @ x - goal, jnp.full(12, 0.5), jnp.zeros(12), jnp.ones(12)
+    )
+    np.testing.assert_allclose(found, lsq_linear(slopes, goal, (0, 1), "bvls").x, atol=1e-9)
+    assert steps <= 5
 
 
 def test_pytrees_under_vmap_meet_their_bounds_and_a_failed_member_spares_the_others():

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import least_squares, minimize
 from scipy.stats import chi2
 
 import hmjax
@@ -132,6 +132,34 @@ def test_a_limit_leads_along_the_edge_of_the_valid_region(least):
         )
     )
     assert result.record["loss"] < 1e-12
+
+
+def test_a_limit_binds_where_the_model_stops_solving():
+    errors = {0: 0.01, 1: 0.05, 2: 0.5}
+    goal = np.array([0.9, 0.9, -0.5])
+    settings = {
+        "free": {"r": {"start": [0, 0, 0], "bounds": [-1, 1]}},
+        "limits": {"determinant": {"at_least": 0}},
+    }
+    targets = {"r": {"values": goal, "std_error": errors}}
+    result = hmjax.estimate(hmjax.load(correlations, targets=targets, estimate=settings))
+
+    def misses(angles):  # three vectors in a plane
+        return (np.cos([*angles, angles.sum()]) - goal) / list(errors.values())
+
+    assert result.record["loss"] == pytest.approx(2 * least_squares(misses, [0.4, 0.4]).cost, 1e-6)
+
+
+def test_multipliers_meet_many_limits_in_few_steps():
+    goal = np.random.default_rng(0).normal(size=30)
+    job = hmjax.load(
+        lambda p: {"m": p["x"], "doubled": 2 * p["x"]},
+        targets={"m": {"values": goal, "std_error": 0.1}},
+        estimate={"free": {"x": {"start": [1.0] * 30}}, "limits": {"doubled": {"at_least": 0}}},
+    )
+    result = hmjax.estimate(job)
+    np.testing.assert_allclose(result.tables["estimates"]["estimate"], goal.clip(0), atol=1e-7)
+    assert result.record["search"]["steps"] <= 8
 
 
 def test_a_smooth_profile_is_the_whittaker_smoother_with_its_band(tmp_path):

@@ -278,6 +278,27 @@ def test_a_shadow_price_at_a_kink_comes_from_solving_again(ratio):
     assert any("solving again" in each for each in record["warnings"])
 
 
+def least(function, start, limits):
+    settings = {"minimize": "f", "free": {"x": {"start": start}}, "limits": limits}
+    return hmjax.optimize(hmjax.load(function, optimize=settings)).tables["policy"]["value"]
+
+
+def test_a_large_constant_in_the_objective_costs_no_digits():
+    def cost(p):
+        return {"f": 1e9 + jnp.sum(jnp.exp(p["x"]) - jnp.array([2.0, 3.0]) * p["x"])}
+
+    np.testing.assert_allclose(least(cost, [2.0, 0.1], {}), np.log([2, 3]), rtol=1e-7)
+
+
+def test_a_start_whose_linearised_limits_contradict_each_other_is_left():
+    def trap(p):  # of Waechter and Biegler (2000)
+        x, y, z = p["x"]
+        return {"f": x, "gaps": jnp.array([x**2 - y - 1, x - z - 0.5]), "slacks": p["x"][1:]}
+
+    found = least(trap, [-2.0, 1.0, 1.0], {"gaps": {"equal": 0}, "slacks": {"at_least": 0}})
+    np.testing.assert_allclose(found, [1, 0, 0.5], atol=1e-7)
+
+
 def test_limits_that_repeat_each_other_are_met():
     found, _ = optimum(
         lambda p: {"f": p["x"] @ p["x"], "sums": p["x"].sum() * jnp.ones(3)},

@@ -1,5 +1,6 @@
 """Simulated moments whose autodiff slopes are wrong. The right values are closed forms."""
 
+import itertools
 import math
 
 import jax
@@ -110,6 +111,44 @@ def test_first_order_optimizers_follow_the_same_rule(model, optimizer):
 @pytest.mark.parametrize("start", [-9.0, 0.0, 12.0])
 def test_a_start_where_nobody_or_everybody_chooses_is_left(start):
     assert_right(hmjax.estimate(job(retire, start)).record, retire)
+
+
+def test_data_far_more_precise_than_the_simulation_get_its_error():
+    record = hmjax.estimate(job(rich, target={"std_error": 1e-4})).record
+    assert record["search"]["derivatives"] == "differences"
+    z = norm.ppf(0.8)
+    noise = math.hypot(2 * TRUTH, 1) * math.sqrt(0.8 * 0.2 / PEOPLE) / norm.pdf(z)
+    right = noise / slope(POPULATION["rich"])
+    assert record["parameters"]["a"]["std_error"] == pytest.approx(right, rel=0.25)
+
+
+def test_wrong_slopes_are_tested_before_many_steps_are_spent_on_them():
+    assert hmjax.estimate(job(hired)).record["search"]["steps"] < 25
+
+
+def test_a_quantile_of_few_people_is_not_trusted_by_luck():
+    def rich_few(p, key):
+        z, e = jax.random.normal(key, (2, 51))
+        return {"m": jnp.quantile(2 * p["a"] * z + e, 0.8)}
+
+    assert hmjax.estimate(job(rich_few, seed=2)).record["search"]["derivatives"] == "differences"
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_staircase_of_few_people_is_descended_by_wider_differences(seed):
+    tastes, cuts = np.random.default_rng(seed).normal(size=500), np.array([-0.5, 0.3, 1, 1.8])
+    goal = norm.cdf((0.6 - cuts) / 0.9)
+
+    def shares(p):
+        return {"m": np.mean(p["a"] + p["b"] * tastes > cuts[:, None], axis=1)}
+
+    free = {"a": {"start": 2.5}, "b": {"start": 2.0}}
+    targets = {"m": {"values": goal, "std_error": 0.003}}
+    settings = {"derivatives": "differences", "free": free}
+    found = hmjax.estimate(hmjax.load(shares, targets=targets, estimate=settings)).record["loss"]
+    grid = itertools.product(np.linspace(0.5, 0.7, 60), np.linspace(0.8, 1, 60))
+    least = min(np.sum((shares({"a": a, "b": b})["m"] - goal) ** 2) for a, b in grid) / 0.003**2
+    assert found < least + 4  # the four moments' own variance
 
 
 def test_a_share_without_a_scale_is_still_matched():

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from hmjax import households as hh
 from hmjax.households.checks import along
 from hmjax.model import Axis, Chart, Model, Parameters, Scenario, Series, Solution, option
 from hmjax.models.retiree_saving import cohorts, household, scenarios
@@ -14,6 +13,7 @@ from hmjax.models.retiree_saving.charts import CHARTS
 from hmjax.models.retiree_saving.parameters import AGE, COHORT, QUINTILE, RetireeParameters
 
 PIVOT = 15.0  # of the grid. Large bills put kinks into the value of the rich too
+CROWDING = 1.25  # of its points towards 0, where the medians of the poor have small errors
 MONEY = "thousands of 1998 dollars"
 SURVEYS = range(1998, 2007, 2)
 
@@ -33,6 +33,7 @@ class RetireeSaving(Model):
         "The paper's benchmark has nu = 3.81, beta = 0.97 and floor = 2.663. It has taxes, and "
         "men, who are 17% of the data. This model has neither.",
     )
+    jumps: ClassVar[bool] = True
     batch_size: ClassVar[int] = 1  # one member already fills a core's cache
 
     points: int = option(250, "points of the asset grid", at_least=20, at_most=20_000)
@@ -40,7 +41,8 @@ class RetireeSaving(Model):
 
     @property
     def grid(self) -> Array:
-        return hh.asset_grid(0, self.a_max, self.points, PIVOT)
+        steps = np.linspace(0, 1, self.points) ** CROWDING
+        return jnp.asarray(PIVOT * np.expm1(np.log1p(self.a_max / PIVOT) * steps))
 
     def solve(self, p: RetireeParameters) -> Solution:
         grid = self.grid

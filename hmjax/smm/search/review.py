@@ -10,7 +10,7 @@ from hmjax.smm.derivatives.evaluator import Evaluation
 from hmjax.smm.search.fit import Fit
 from hmjax.smm.search.inspection import NO_GAIN, calibrated, inspected
 from hmjax.smm.search.setup import Outcome
-from hmjax.smm.search.state import BARRIER_WEIGHT, STIFFENING, Search
+from hmjax.smm.search.state import STIFFENING, Search
 
 # Gains are falls of the loss, in squared standard errors.
 STALLED_GAIN = 0.5**2  # what a search of rough moments may leave for each parameter
@@ -18,6 +18,7 @@ DOWNWARD = 1e-4  # curvature of the loss, beside that of one standard error, tha
 KINK_OPTIMALITY = 1e-4  # in a solver's noise no step descends, yet the slopes are not 0
 CURVATURE_STEP = 0.02  # of a standard error
 WIDENING, WIDEST_WINDOW = 3.0, 9.0
+LIGHTENING, LIGHTEST_WALL = 0.01, 1e-8
 MOST_TIGHTENINGS = 8
 MOST_RESTARTS = 40
 
@@ -59,8 +60,15 @@ def _handover(fit: Fit) -> Search | None:
 
 
 def _barrier(fit: Fit) -> Search | None:
-    """The search that the barrier kept off the edge is followed by one without it."""
-    barrier = fit.search.plan.barrier
+    """The search that the barrier kept off the edge is followed by one without it.
+
+    A model may stop solving at a limit, which the multipliers would then never feel. So after a
+    failed trial, the limits are approached from within, under ever lighter barriers.
+    """
+    barrier, wall = fit.search.plan.barrier, fit.search.plan.wall
+    if fit.failure and wall and not barrier[1] and fit.search.state.outcome == Outcome.stalled:
+        lighter = wall * LIGHTENING * (wall > LIGHTEST_WALL)
+        return fit.search.restarted(barrier=[barrier[0], wall], wall=lighter)
     if barrier[1] or (barrier[0] and len(fit.here.margins)):
         return fit.search.restarted(barrier=0)
     return _ended(fit, Outcome.converged) if fit.setup.provisional else None
@@ -90,9 +98,6 @@ def _limits(fit: Fit) -> Search | None:
     search, plan = fit.search, fit.search.plan
     if not fit.setup.limited:
         return None
-    if fit.failure and search.state.outcome == Outcome.stalled and not search.notes.tightenings:
-        # The model may stop solving at a limit, which the multipliers would then never feel.
-        return search.restarted(barrier=BARRIER_WEIGHT, tightenings=1)
     criterion = fit.setup.criterion
     excess = criterion.excess(fit.here.values, plan.shifts)
     released = (excess * plan.shifts < 0) & (criterion.least < criterion.most)
@@ -114,7 +119,7 @@ def _smooth_end(fit: Fit) -> Search:
         return _ended(fit, Outcome.converged)
     if fit.loss <= NO_GAIN * fit.unit**2 and not fit.failure:  # an exact fit is a minimum
         return _converged(fit, 0.0)
-    if fit.failure and fit.optimality > KINK_OPTIMALITY:
+    if fit.failure and fit.optimality > KINK_OPTIMALITY and not fit.active.any():
         return _ended(fit, Outcome.stalled)
     curvature = curvature_at(fit.site.scaled(CURVATURE_STEP), fit.weights, fit.by_differences)
     fit = fit.at(fit.search.changed(curvature=curvature))

@@ -30,6 +30,7 @@ class Plan(NamedTuple):
     by_differences: Any  # the values whose slopes are not autodiff's
     window: Any  # of differences, in standard errors; from 1 on, shorter steps say nothing
     barrier: Any  # its weight on the model's margins, and on the distances from the limits
+    wall: Any  # the weight on those distances to go on with if a trial fails; 0 for none
     limit_sizes: Any
     stiffness: Any  # each limit's residual, for a miss of 1
     shifts: Any  # its multiplier, over the square of that
@@ -79,10 +80,11 @@ class Search(NamedTuple):
         count, limits = len(point), np.zeros(len(setup.criterion.limit_rows))
         targets = np.pad(targets, (0, setup.criterion.whitener.shape[1] - len(targets)))
         needed, nothing = np.full(len(targets), not setup.autodiff), np.zeros(0)
-        window = 1.0 if setup.simulated and not setup.autodiff else FINE
+        window = 1.0 if setup.jumps and not setup.autodiff else FINE
+        wall = BARRIER_WEIGHT * np.any(setup.criterion.least < setup.criterion.most)
         plan = Plan(
             targets, lower, upper, np.uint32(setup.seed), point, setup.unit, np.inf, False, needed,
-            window, [BARRIER_WEIGHT, 0], limits + np.inf, limits, limits,
+            window, [BARRIER_WEIGHT, 0], wall, limits + np.inf, limits, limits,
         )  # fmt: skip
         slopes, unknown = np.zeros((len(targets), count)), np.full(count, np.nan)
         here = Evaluation(point, 0, targets, slopes, nothing, nothing, nothing, slopes[:0])

@@ -15,7 +15,7 @@ from hmjax.smm.search.state import Plan, known, negligible
 
 # In standard errors: no shorter step is taken, of smooth moments and of rough ones.
 FLOOR, ROUGH_FLOOR = 1e-9, 0.05
-BARRIER_TOLERANCE = 1e-2
+BARRIER_TOLERANCE = 0.05  # of its weight
 FAR_WINDOW = 0.1  # of the misses: far from the optimum, wider differences are less noisy
 
 
@@ -48,7 +48,7 @@ def advance(
     gaps, gap_slopes = criterion.limit_margins(found.values, slopes, plan.limit_sizes)
     weights = jnp.append(
         jnp.full(len(found.margins), plan.barrier[0]),
-        plan.barrier[1] * (criterion.least < criterion.most),
+        plan.barrier[1] * (criterion.least < criterion.most) * (plan.shifts == 0),
     )
     margins = jnp.append(found.margins, gaps), jnp.vstack([found.margin_jacobian, gap_slopes])
     barrier = barrier_terms(residuals, jacobian, *margins, weights)
@@ -59,8 +59,11 @@ def advance(
 
     # A failed step that promised little casts doubt on slopes that have not been tested.
     floor = jnp.where(plan.rough, ROUGH_FLOOR, FLOOR) * plan.unit
-    stall = jnp.where(plan.tested, 0, ROUGH_FLOOR) * plan.unit
-    tolerance = jnp.maximum(plan.tolerance, BARRIER_TOLERANCE * barrier[0].any())
+    walled = plan.barrier[1] > 0
+    stall = jnp.where(plan.tested | walled, 0, ROUGH_FLOOR) * plan.unit
+    stall = jnp.where((found.status != 0) & (plan.wall > 0) & ~walled, jnp.inf, stall)
+    felt = jnp.max(weights * (barrier[0] != 0), initial=0)
+    tolerance = jnp.maximum(plan.tolerance, BARRIER_TOLERANCE * felt)
     rules = Rules(plan.lower, plan.upper, sizes, tolerance, floor, stall, ~plan.rough)
     state = optimizer.update(state, jnp.where(found.status, jnp.nan, residuals), jacobian, rules)
     lengths = in_errors(criterion, plan, slopes, jnp)
