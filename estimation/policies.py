@@ -47,8 +47,13 @@ def show_cover(expectations: str) -> None:
     estimate = hmjax.estimate(hmjax.load("health-prices-medicare", options=options))
     for discount in DISCOUNTS:
         given = {"welfare_discount": discount, "announced": 2025, **options}
-        result = hmjax.optimize(hmjax.load(COVER, from_run=estimate, set=given))
-        show_policy(f"The best cover, {expectations}, with welfare_discount {discount}", result)
+        title = f"The best cover, {expectations}, with welfare_discount {discount}"
+        try:
+            result = hmjax.optimize(hmjax.load(COVER, from_run=estimate, set=given))
+        except hmjax.SolveError as error:
+            print(f"{title}: {error}")
+            continue
+        show_policy(title, result)
         show("Against a longer horizon", result.tables.get("horizon", pd.DataFrame()))
 
 

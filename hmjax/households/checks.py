@@ -156,7 +156,7 @@ def along(axis: Axis, stacked: Sequence[Check]) -> tuple[Check, ...]:
 def debts_repaid(last_savings: Array) -> Check:
     return Check(
         "Households end life in debt",
-        jnp.minimum(last_savings.min(), 0),
+        jnp.fmin(last_savings.min(), 0),
         tolerance=0,
         remedy="Give `endogenous_grid` a `limit` that is 0 in the last period, or give debt a "
         "`worth` of -inf in `upper_envelope`.",

@@ -54,3 +54,20 @@ def test_the_smoothest_taxes_in_two_years_under_a_debt_limit():
     assert not optimum["at_bound"]
     assert optimum["objective"] <= changes[best]
     assert np.all(np.abs(list(optimum["parameters"].values()) - points[best]) <= 2 * steps)
+
+
+@pytest.mark.slow
+def test_the_best_cover_is_found_on_the_kink_of_a_borrowing_limit():
+    path, given = ROOT / "configs" / "health_prices_best_cover.toml", {"welfare_discount": 0.85}
+    fit = hmjax.estimate("health-prices-medicare")
+    job = hmjax.load(path, from_run=fit, set=given, check_horizon=False)
+    optimum = hmjax.optimize(job).record["optimum"]
+    best = np.array(list(optimum["parameters"].values()))
+
+    @jax.jit
+    def welfare(cover):
+        p = job.parameters
+        return job.model.solve(p.replace(cover=p.cover.at[-6:].set(cover)))["welfare"]
+
+    moves = np.random.default_rng(0).normal(size=(100, 6)) * np.geomspace(1e-3, 0.02, 100)[:, None]
+    assert max(welfare(best + move) for move in moves) < optimum["objective"]

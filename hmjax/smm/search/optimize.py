@@ -65,6 +65,8 @@ def best_policy(start: Policy, note: Note = lambda _: None) -> Policy:
                 if (policy := _least_broken(policy)).broken.any():
                     return replace(policy, outcome=Outcome.infeasible)
             elif stuck and (policy.failure or policy.kinked or policy.setup.exact):
+                if policy.kinked and policy.on_a_ridge():
+                    return replace(policy, outcome=Outcome.converged)
                 break
             elif stuck:  # a kink: look from further off
                 policy = replace(policy, kinked=True).surveyed()

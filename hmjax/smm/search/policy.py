@@ -133,6 +133,18 @@ class Policy(Candidate):
         site = new.site.scaled(ROUGH_CURVATURE_STEP if rough else CURVATURE_STEP)
         return replace(new, curvature=curvature_at(site, new.weights, needed, central=rough))
 
+    def on_a_ridge(self) -> bool:
+        """Whether some mixture of the exact slopes close by is 0, as at an optimum on a kink."""
+        from scipy.optimize import nnls
+
+        if self.distrusted.any() or self.failure:
+            return False
+        found = stencil(self.site.scaled(CURVATURE_STEP), slopes=True)
+        slopes = np.array([each.jacobian for pair in found.pairs for each in pair])
+        pulls = np.nan_to_num(self.weights @ slopes) * self.sizes * ~self.pressed
+        pulls = np.column_stack([pulls / (abs(pulls).max() or 1.0), np.ones(len(pulls))])
+        return bool(nnls(pulls.T, np.eye(pulls.shape[1])[-1])[1] <= DOWNWARD)
+
     @property
     def hessian(self) -> np.ndarray:
         return self.curvature * np.outer(self.sizes, self.sizes)
