@@ -11,7 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from hmjax.numerics.cohorts import Economy, Unknowns, respond
+from hmjax.numerics.cohort_plans import respond
+from hmjax.numerics.cohorts import Economy, Unknowns
 
 MOST_ROUNDS = 1000
 

@@ -17,6 +17,7 @@ def show_policy(title: str, result: hmjax.Result) -> None:
     optimum = result.record["optimum"]
     heading = f"{title}: {optimum['objective']:.6g}, from {optimum['baseline']:.6g}"
     show(heading, result.tables["policy"].set_index("parameter"))
+    print(*result.record["warnings"], sep="\n")
     if optimum["binding"]:
         show("The limits that bind", result.tables["limits"].query("binds").set_index("limit"))
 

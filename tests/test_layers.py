@@ -51,7 +51,9 @@ def test_a_folder_imports_only_from_those_before_it(name):
 def test_each_folder_of_the_estimator_imports_only_from_those_before_it():
     def rank(module):
         folders = ["objective", "derivatives", "search", "inference"]
-        module = module.replace("smm.covariance", "smm.objective")  # a released name of one of its files
+        module = module.replace(
+            "smm.covariance", "smm.objective"
+        )  # a released name of one of its files
         return sum(i + 1 for i, name in enumerate(folders) if f"smm.{name}" in module)
 
     edges = [(own, other) for own in GRAPH if layer(own) == "smm" for other in GRAPH[own]]

@@ -12,12 +12,13 @@ from hmjax.jobs.job import Job
 from hmjax.smm.inference.errors import Estimate, disagree
 from hmjax.smm.inference.identification import redundant_moments
 from hmjax.smm.inference.linearization import Linearization, interval
-from hmjax.smm.inference.overidentification import REJECTION_LEVEL, JTest, j_test, why_no_j_test
+from hmjax.smm.inference.overidentification import REJECTION_LEVEL, JTest, j_test, penalty_test
 from hmjax.smm.inference.surroundings import Noise
 from hmjax.smm.objective.problem import Problem
 from hmjax.smm.search.fit import Fit
 
 ROBUST = "std_error_robust allows for misfit."
+WORST_CASE = "std_error_worst_case allows for any correlation among the stated errors."
 
 
 def _unmeasured_noise(job: Job, fit: Fit, noise: Noise) -> str | None:
@@ -60,7 +61,9 @@ def add_inference(findings: Findings, free: FreeParameters, estimate: Estimate) 
         meaning += f" Simulation noise, measured on {len(noise.sites)} seeds, is added."
     if len(local.penalty):
         meaning += " Each second difference of a smooth profile counts as one more observation."
-    no_test_because = no_j_test_reason(job, local)
+    no_test_because = (
+        "" if job.weighting.sampling else "the scales are tolerances, not sampling errors"
+    )
     if repeated := short_series.repetitions(job, local, noise):
         usual = repeated.widened(usual, job.spec.estimate.level)
         meaning = (
@@ -107,20 +110,30 @@ def add_inference(findings: Findings, free: FreeParameters, estimate: Estimate) 
         }
     )
     note = f"Lower and upper are the ends of a {100 * level:g}% interval. {meaning} {ROBUST}"
+    if job.weighting.sampling and job.weighting.uncorrelated.sum() > 1:
+        stated = np.sqrt(np.diag(job.weighting.covariance)) * job.weighting.uncorrelated
+        table["std_error_worst_case"] = local.worst_case_errors(usual, stated)
+        note += f" {WORST_CASE}"
     findings.add("estimates", table, "Estimates", note)
     findings.record["parameters"] = table.set_index("parameter").to_dict("index")
 
-    misses = estimate.moments - problem.targets
-    test = None if no_test_because else j_test(local, job.weighting.covariance, misses)
+    bends = fit.residuals[len(problem.targets) :]
+    tested = (local, job.weighting.covariance, estimate.moments - problem.targets, bends)
+    test = None if no_test_because else j_test(*tested)
+    smooth = penalty_test(*tested) if test and len(bends) else None
+    if len(bends):
+        findings.record["penalty_test"] = smooth and smooth._asdict()
     test = repeated.calibrated(test) if test and repeated else test
     findings.record["j_test"] = test and test._asdict()
     disagreement = _disagreement(table)
-    caveats += _rejection(test) + disagreement
+    caveats += _rejection(test, "the model", "`std_error` assumes that it holds.")
+    caveats += _rejection(smooth, "the smoothness penalty", "Raise `smooth`: the bands assume it.")
+    caveats += disagreement
     simulated = job.weighting.origin == short_series.FROM_MODEL
     findings.record["inference"] = {
         "meaning": meaning,
         "level": level,
-        "no_j_test_because": no_test_because,
+        "no_j_test_because": None if test else no_test_because or "no moment is left over",
         "parameters": free.names,
         "covariance": usual,
         "covariance_robust": robust,
@@ -134,12 +147,12 @@ def add_inference(findings: Findings, free: FreeParameters, estimate: Estimate) 
     findings.warnings += caveats
 
 
-def _rejection(test: JTest | None) -> list[str]:
+def _rejection(test: JTest | None, what: str, advice: str) -> list[str]:
     if not (test and test.p_value < REJECTION_LEVEL):
         return []
     return [
-        f"The data reject the model: J = {test.statistic:.4g} on {test.degrees_of_freedom} "
-        f"degrees of freedom (p = {test.p_value:.2g}). `std_error` assumes that it holds."
+        f"The data reject {what}: J = {test.statistic:.4g} on {test.degrees_of_freedom} "
+        f"degrees of freedom (p = {test.p_value:.2g}). {advice}"
     ]
 
 
@@ -153,15 +166,6 @@ def _disagreement(table: pd.DataFrame) -> list[str]:
         f"The usual and the robust standard errors differ by over a factor of 2 for {listed}. "
         "The model misses its targets where it is curved: prefer the robust ones, or bootstrap."
     ]
-
-
-def no_j_test_reason(job: Job, local: Linearization) -> str | None:
-    """Why the loss is not chi-squared here; None if it is."""
-    if not job.weighting.sampling:
-        return "the scales are tolerances, not sampling errors"
-    if not job.weighting.efficient:
-        return 'the weights are not the inverse covariance (use weighting = "optimal")'
-    return why_no_j_test(local, job.weighting.covariance)
 
 
 def add_diagnostics(
@@ -195,7 +199,7 @@ def add_diagnostics(
             for name in (at_bound if len(at_bound) < 4 else [f"Each of {listing(at_bound)}"])
         ),
         *(
-            f"{listing(group)} are redundant: they respond to the parameters in the same way. "
+            f"{listing(group)} are redundant: they are one moment of the model. "
             "If they are the same data, drop one, or it counts twice."
             for group in repeated
         ),

@@ -7,7 +7,6 @@ import pandas as pd
 
 from hmjax.commands.estimator import Estimator
 from hmjax.commands.findings import Findings
-from hmjax.commands.inference import no_j_test_reason
 from hmjax.commands.replications import outcome_counts, searches_table, warn_of_failures
 from hmjax.errors import SolveError
 from hmjax.jobs.job import Job
@@ -47,9 +46,10 @@ def run(job: Job, monitor: Monitor, replications: int) -> Findings:
     for draw in np.flatnonzero(converged):
         local = replicated(exact, found, int(draw))
         errors[draw] = local.std_errors
-        if not no_j_test_reason(job, local):
+        if weighting.sampling and not len(local.penalty):
             misses = found.moments[draw, : noise.shape[1]] - exact.moments - noise[draw]
-            p_values[draw] = j_test(local, weighting.covariance, misses).p_value
+            test = j_test(local, weighting.covariance, misses, np.zeros(0))
+            p_values[draw] = test.p_value if test else np.nan
     findings.add(
         "replications",
         searches_table("draw", problem, found)

@@ -6,7 +6,7 @@ import functools
 import hashlib
 import json
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -95,7 +95,7 @@ def _kept_out_of_jax_cache(job: Job) -> Iterator[None]:
         jax.config.update(SHORTEST_CACHED, shortest)
 
 
-def _run_all(tasks: list[Callable[[], Any]], threads: int, ended: threading.Event) -> list[Any]:
+def _run_all(tasks: Sequence[Callable[[], Any]], threads: int, ended: threading.Event) -> list[Any]:
     """Compiling and solving let go of Python's lock, so threads use every core."""
     if threads == 1:
         return [task() for task in tasks]

@@ -75,7 +75,7 @@ def with_covariance(job: Job, matrix: np.ndarray) -> Job:
     optimal = job.weighting.first_whitener is not None
     whitener = covariance.inverse_root(matrix) if optimal else job.weighting.whitener
     weighting = dataclasses.replace(
-        job.weighting, covariance=matrix, whitener=whitener, origin=FROM_MODEL, efficient=optimal
+        job.weighting, covariance=matrix, whitener=whitener, origin=FROM_MODEL
     )
     return dataclasses.replace(job, weighting=weighting)
 

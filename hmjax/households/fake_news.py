@@ -41,7 +41,7 @@ def jacobians(
         if not shape:
             found[name] = response(name, jnp.ones(()))
         elif shape == tuple(map(len, household.axes)):
-            by_age = lax.map(lambda unit, name=name: response(name, unit), jnp.eye(*shape))
+            by_age = lax.map(lambda unit, name=name: response(name, unit), jnp.eye(shape[0]))
             found[name] = {output: jnp.moveaxis(each, 0, -1) for output, each in by_age.items()}
         else:
             raise InputError(

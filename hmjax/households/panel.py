@@ -47,7 +47,8 @@ def simulate(plan: Plan, start: ArrayLike, key: Array, people: int) -> Panel:
 
     def step(person: tuple, period: tuple[Decisions, Array]) -> tuple[tuple, tuple]:
         (assets, states, weights), (decisions, number) = person, period
-        position, option = locate(assets, plan.grid), ()
+        position = locate(assets, plan.grid)
+        option: tuple[Array, ...] = ()
         shape = (len(states) + (decisions.chances is not None), people)
         draws = jax.random.uniform(jax.random.fold_in(later_key, number), shape)
         if decisions.chances is not None:

@@ -108,7 +108,7 @@ def assemble(
         structure = dataclasses.replace(structure, draws=structure.draws or drew)
         _check_layout(model, structure.layout)
         targets = read_targets(spec, model, structure.layout, inputs)
-        weighting = read_weighting(spec, model, targets, inputs)
+        weighting = read_weighting(spec, model, structure.layout, targets, inputs)
     if earlier:
         _compare_settings(earlier, spec, model, inputs)
     overridden = frozenset(overrides)

@@ -11,7 +11,7 @@ from hmjax.model import Axis, Domain
 from hmjax.smm.objective import covariance
 
 ASYMMETRY = 1e-6
-INEFFICIENCY = 1e-3  # weights so near to the inverse covariance leave the J-test as it is
+INEFFICIENCY = 1e-3  # an asymmetry this small, beside the entries, leaves the J-test as it is
 
 
 def read_matrix(use: str, source: FileSource, targets: Targets, inputs: Inputs) -> np.ndarray:

@@ -24,6 +24,7 @@ from hmjax.model import Series
 from hmjax.model.labels import entry_labels
 
 FEW_CLUSTERS = 30
+CLUSTERS_A_MOMENT = 50  # with fewer, the noise in optimal weights matters
 SHARED_KEYS = ("cluster", "strata", "replicates", "imputation", "header", "delimiter", "encoding")
 
 
@@ -133,4 +134,11 @@ def _check_errors(spec: Spec, file: str, units: str, resampler: Resampler, input
             raise InputError(
                 f"The design of {file} has too few degrees of freedom for optimal weights: "
                 f'{freedom}, for {moments} moments. Use weighting = "diagonal", or fewer moments.'
+            )
+        if moments > 1 and freedom < CLUSTERS_A_MOMENT * moments:
+            inputs.notices.append(
+                f"Optimal weights for {moments} moments are estimated from the same {freedom} or "
+                f"so {units} of {file}. Their noise moves with the moments', which biases the "
+                "estimates and makes intervals too narrow (Altonji and Segal 1996). Prefer the "
+                'default, weighting = "scales".'
             )

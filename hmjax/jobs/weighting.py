@@ -6,11 +6,12 @@ import numpy as np
 
 from hmjax.errors import InputError, listing
 from hmjax.jobs.inputs import Inputs
-from hmjax.jobs.matrices import INEFFICIENCY, read_matrix
+from hmjax.jobs.matrices import read_matrix
 from hmjax.jobs.spec import Spec
+from hmjax.jobs.survey_scales import smoothed_errors
 from hmjax.jobs.target_draws import resampled
 from hmjax.jobs.targets import Targets
-from hmjax.model import Model
+from hmjax.model import Model, Solution
 from hmjax.smm.inference.identification import INVOLVED
 from hmjax.smm.objective import covariance
 
@@ -28,7 +29,7 @@ class Weighting:
     covariance: np.ndarray  # of the targets
     origin: str
     sampling: bool  # whether the covariance is one of sampling errors
-    efficient: bool  # whether the weights are its inverse
+    uncorrelated: np.ndarray  # the moments whose errors were stated without their correlations
     noise_factor: float
 
     @property
@@ -44,12 +45,16 @@ class Weighting:
         return f"Sandwich standard errors. The moments' covariance is from {self.origin}{noise}."
 
 
-def read_weighting(spec: Spec, model: Model, targets: Targets, inputs: Inputs) -> Weighting:
+def read_weighting(
+    spec: Spec, model: Model, layout: Solution, targets: Targets, inputs: Inputs
+) -> Weighting:
     settings, table = spec.estimate, targets.fitted
     matrix, origin = _sampling_covariance(spec, model, targets, inputs)
     known = ~np.isnan(np.diag(matrix))
     errors = np.sqrt(np.diag(matrix))
-    scales = np.where(table["scale"].notna(), table["scale"], errors)
+    scales = np.where(
+        table["scale"].notna(), table["scale"], smoothed_errors(targets, layout, errors)
+    )
     weights = table["weight"].to_numpy()
 
     if settings.weighting in {"diagonal", "optimal"}:
@@ -88,11 +93,12 @@ def read_weighting(spec: Spec, model: Model, targets: Targets, inputs: Inputs) -
                 "variance, to the digits given. It gets no weight, and the J-test loses a degree "
                 "of freedom."
             )
-    whitened = whitener @ matrix @ whitener.T
-    efficient = first is not None or np.allclose(whitened, np.eye(len(matrix)), atol=INEFFICIENCY)
+    surveyed = [name for survey in targets.surveys for name in survey.names]
+    stated = (table["std_error"] > 0) & ~table["moment"].isin(surveyed)
+    uncorrelated = stated.to_numpy() & (settings.covariance.file is None)
     noise_factor = 1 + 1 / (settings.simulated_samples or model.simulated_samples())
     return Weighting(
-        whitener, first, scales, matrix, origin, bool(known.all()), efficient, noise_factor
+        whitener, first, scales, matrix, origin, bool(known.all()), uncorrelated, noise_factor
     )
 
 

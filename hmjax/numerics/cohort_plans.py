@@ -41,7 +41,10 @@ class DenseSlopes(NamedTuple):
 
     def effects(self, step: Choices) -> Contributions:
         """What a step in the choices adds to the contributions."""
-        return [sum(each[i] * step[i] for i in range(len(step))) for each in self.contributions]
+        rest = range(1, len(step))
+        return [
+            sum((each[i] * step[i] for i in rest), each[0] * step[0]) for each in self.contributions
+        ]
 
     def on_totals(self) -> Callable[[Choices], Totals]:
         """From a step to what it adds to the totals, for use on many steps."""

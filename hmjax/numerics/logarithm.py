@@ -25,7 +25,7 @@ def log(x: Array) -> Array:
     exponent = (bits - ROOT_HALF) >> MANTISSA_BITS
     mantissa = lax.bitcast_convert_type(bits - (exponent << MANTISSA_BITS), jnp.float64)
     s = (mantissa - 1) / (mantissa + 1)
-    square, series = s * s, 2 / (2 * TERMS - 1)
+    square, series = s * s, jnp.asarray(2 / (2 * TERMS - 1))
     for term in reversed(range(TERMS - 1)):
         series = series * square + 2 / (2 * term + 1)
     found = exponent.astype(jnp.int32) * math.log(2) + s * series

@@ -70,7 +70,7 @@ def _in_prices(
     )
 
     def iterate(matrix: Linear, vector: Prices) -> Prices:
-        return solve_linear(matrix, damping, vector, max_steps=MOST_DAMPED_STEPS)
+        return solve_linear(matrix, damping.__call__, vector, max_steps=MOST_DAMPED_STEPS)
 
     def solve(_: Linear, target: Unknowns) -> Unknowns:
         move = iterate(lambda move: left_in_markets(direct(move)), left_in_markets(target))

@@ -31,7 +31,8 @@ def estimates(result: Run, *, meanings: bool) -> View:
     table = result.tables["estimates"]
     whole = view(result, "estimates", len(table))
     ends = ("lower", "upper", "bootstrap_lower", "bootstrap_upper")
-    shown = whole.only("parameter", "estimate", "std_error", "std_error_robust", *ends)
+    errors = ("std_error", "std_error_robust", "std_error_worst_case")
+    shown = whole.only("parameter", "estimate", *errors, *ends)
     flags = np.select([table["at_bound"], ~table["identified"]], ["on a bound", "unidentified"], "")
     columns = shown.columns + [Column("flag", flags.tolist(), False)] * any(flags)
     if meanings:

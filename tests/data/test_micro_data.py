@@ -74,7 +74,8 @@ def test_errors_of_means_equal_statsmodels(cluster):
 
 
 def test_groups_without_a_shared_row_are_independent_and_shares_that_add_up_are_singular():
-    assert load(by_age={"statistic": "median"}).weighting.efficient
+    apart = load(by_age={"statistic": "median"}).weighting.covariance
+    np.testing.assert_allclose(apart, np.diag(np.diag(apart)), atol=1e-3 * np.diag(apart).min())
     sexes = {"statistic": "share", "column": "sex"}
     job = load(
         estimate={"weighting": "optimal"},

@@ -84,10 +84,34 @@ def test_tolerances_give_no_j_test_and_say_what_the_errors_mean():
     assert "tolerances, not sampling errors" in record["inference"]["meaning"]
 
 
-def test_inefficient_weights_give_no_j_test():
-    record = hmjax.estimate(toy.job(target={"scale": 1.0, "std_error": 0.15})).record
-    assert record["j_test"] is None
-    assert "inverse covariance" in record["inference"]["no_j_test_because"]
+def test_the_j_test_is_the_same_under_any_weights(tmp_path):
+    free = {"size": toy.FREE["size"], "floor": toy.FREE["floor"]}
+    settings = {"covariance": matrix_file(tmp_path / "s.csv", COVARIANCE)}
+    test = hmjax.estimate(toy.job(free=free, estimate=settings)).record["j_test"]
+    X, y = np.column_stack([np.exp(-0.3 * toy.T), np.ones(12)]), toy.NOISY - 0.1 * np.sin(toy.T)
+    leaves = np.eye(12) - X @ np.linalg.pinv(X)
+    newey = y @ np.linalg.pinv(leaves @ COVARIANCE @ leaves, rcond=1e-9, hermitian=True) @ y
+    assert (test["statistic"], test["degrees_of_freedom"]) == (pytest.approx(newey), 10)
+
+
+def test_errors_without_correlations_get_their_worst_case():
+    free = {"floor": toy.FREE["floor"]}
+    found = hmjax.estimate(toy.job(free=free, target={"std_error": 0.15})).record["parameters"]
+    errors = [found["floor"][name] for name in ("std_error", "std_error_worst_case")]
+    assert errors == pytest.approx([0.15 / np.sqrt(12), 0.15])  # twelve copies of one error
+
+
+def test_moments_that_only_move_alike_are_not_redundant():
+    def powers(p):
+        return {"powers": p["rho"] ** np.arange(1.0, 4), "sd": p["sigma"] * p["rho"]}
+
+    targets = {
+        "powers": {"values": [0.8, 0.62, 0.52], "std_error": 0.03},
+        "sd": {"value": 1.6, "std_error": 0.03},
+    }
+    free = {"rho": {"start": 0.5}, "sigma": {"start": 1.0}}
+    job = hmjax.load(powers, targets=targets, estimate={"free": free})
+    assert hmjax.estimate(job).record["warnings"] == []
 
 
 def test_unidentified_parameters_are_named_and_the_others_keep_their_errors():
@@ -111,7 +135,7 @@ def test_a_parameter_on_a_bound_is_flagged_and_has_no_interval():
     rate = record["parameters"]["rate"]
     assert (rate["estimate"], rate["at_bound"], rate["lower"]) == (0.5, True, None)
     assert record["diagnostics"]["at_bound"] == ["rate"]
-    assert record["j_test"] is None
+    assert record["j_test"]["degrees_of_freedom"] == 9
 
 
 def test_a_duplicated_moment_is_named():

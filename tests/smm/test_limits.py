@@ -186,8 +186,18 @@ def test_a_smooth_profile_is_the_whittaker_smoother_with_its_band(tmp_path):
     )
     assert result.record["loss"] == pytest.approx((best - excess) @ weights @ (best - excess))
     assert result.record["penalty"] == pytest.approx(np.sum((bends @ best) ** 2))
-    assert "smoothing" in result.record["inference"]["no_j_test_because"]
+    least = result.record["loss"] + result.record["penalty"]
+    for name in ("j_test", "penalty_test"):  # without the penalty, the fit would be exact
+        test = result.record[name]
+        assert (test["statistic"], test["degrees_of_freedom"]) == (pytest.approx(least), 6)
     assert (tmp_path / "figures" / "profiles.png").exists()
+
+
+def test_a_step_that_the_penalty_forbids_rejects_it():
+    targets = {"m": {"values": 0.5 * (np.arange(12) > 5), "std_error": 0.03}}
+    free = {"x": {"start": [0.0] * 12, "smooth": 0.02}}
+    job = hmjax.load(lambda p: {"m": p["x"]}, targets=targets, estimate={"free": free})
+    assert "reject the smoothness penalty" in hmjax.estimate(job).record["warnings"][-1]
 
 
 def test_matrices_and_slices_of_a_plain_function_are_freed_in_one_line():

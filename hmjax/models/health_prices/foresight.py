@@ -100,7 +100,7 @@ class Foresight(RecursiveEconomy):
         age = jnp.clip(start - t[0], 0, AGES[-1])
         cohorts = Cohort(
             drivers=along,
-            idle=t < start,
+            idle=jnp.less(t, start),
             first=first,
             closing=jnp.asarray(t == years - 1),
             beyond=jnp.asarray(t >= years),

@@ -82,7 +82,7 @@ def require_news(name: str, values: Mapping[str, Any], p: HealthPricesParameters
     changed = p.replace(**values)
     paths = [jax.tree.leaves((each.markup, each.programs())) for each in (p, changed)]
     differs = np.any(np.broadcast_arrays(*map(np.not_equal, *paths)), axis=0)
-    first = POLICY_YEARS.labels[np.argmax(differs)]
+    first = int(POLICY_YEARS.labels[np.argmax(differs)])
     if differs.any() and first < changed.announced:
         raise InputError(
             f"Scenario {name!r} changes {first}, before it is announced in "

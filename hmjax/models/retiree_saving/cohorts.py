@@ -26,7 +26,7 @@ def from_1996(
     p: RetireeParameters, life: hh.Plan, age: Array, percentiles: Array, bad: Array
 ) -> hh.Population:
     """A cohort by year. Years beyond the last age repeat it, when nobody is left."""
-    ages = jnp.minimum(age - AGE.labels[0] + np.arange(len(YEAR)), len(AGE) - 1)
+    ages = jnp.minimum(age - int(AGE.labels[0]) + np.arange(len(YEAR)), len(AGE) - 1)
     decisions = jax.tree.map(lambda each: each[ages], life.decisions)
     assets = jnp.interp(100 * _ranks(life.grid), np.array(PERCENTILE.labels, float), percentiles)
     return hh.follow(

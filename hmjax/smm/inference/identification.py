@@ -137,7 +137,7 @@ class Identification:
 def redundant_moments(
     slopes: np.ndarray, model: np.ndarray, names: Sequence[str]
 ) -> tuple[list[str], list[list[str]]]:
-    """Moments that respond to no parameter, and groups whose members repeat each other.
+    """Moments that respond to no parameter, and groups that the model computes alike.
 
     `slopes` is the moments' Jacobian over large moves of the parameters, `model` their values.
     """
@@ -147,11 +147,9 @@ def redundant_moments(
     columns = np.linalg.norm(rows, axis=0)
     rows = rows / np.where(columns > NO_EFFECT, columns, np.inf)
     rows /= np.where(live, np.linalg.norm(rows, axis=1), 1.0)[:, None]
-    alike = np.abs(rows @ rows.T) > 1 - PARALLEL
-    if slopes.shape[1] < 2 or np.linalg.matrix_rank(rows, UNIDENTIFIED) < 2:
-        # With one direction to move in, all moments are parallel: only true copies count.
-        for values in (model, lengths):
-            alike &= np.isclose(values, values[:, None], rtol=PARALLEL, atol=0)
+    alike = rows @ rows.T > 1 - PARALLEL
+    for values in (model, lengths):
+        alike &= np.isclose(values, values[:, None], rtol=PARALLEL, atol=0)
     groups = {tuple(np.flatnonzero(row).tolist()) for row in alike if row.sum() > 1}
     constant = list(compress(names, ~live))
     return constant, [[names[position] for position in group] for group in sorted(groups)]

@@ -77,6 +77,15 @@ class Linearization:
     def std_errors(self) -> np.ndarray:
         return self.errors_from(self.covariance)
 
+    def worst_case_errors(self, covariance: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """If moments with these `errors`, which `covariance` takes as independent, are not.
+
+        At worst they all push an estimate the same way (Cocci and Plagborg-Moller 2024).
+        """
+        pushes = np.abs(self.response) * errors
+        more = pushes.sum(axis=1) ** 2 - np.sum(pushes**2, axis=1)
+        return self.errors_from(covariance + np.diag(more))
+
     def newton_correction(self, curvature: np.ndarray) -> np.ndarray | None:
         """The matrix that turns Gauss-Newton's inverse Hessian into the loss's own.
 

@@ -1,4 +1,8 @@
-"""The J-test: do the moments that are left over reject the model?"""
+"""The J-test: do the moments that are left over reject the model, or its smoothness penalty?
+
+It holds under any weights (Newey 1985). The statistic is the least loss under efficient weights,
+with the model taken as linear round the estimate and with no regard for bounds.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -17,26 +21,36 @@ class JTest(NamedTuple):
     p_value: float
 
 
-def _degrees_of_freedom(local: Linearization, data_covariance: np.ndarray) -> int:
-    independent = len(data_covariance) - len(dependencies(data_covariance))
-    return independent - local.identification.rank + local.restrictions
-
-
-def why_no_j_test(local: Linearization, data_covariance: np.ndarray) -> str | None:
-    """Why the loss under efficient weights is not chi-squared here; None if it is."""
-    if len(local.penalty):
-        return "a smoothing penalty leaves the loss without a known distribution"
-    if local.at_bound.any():
-        return "a parameter is on a bound"
-    return "no moment is left over" if _degrees_of_freedom(local, data_covariance) < 1 else None
-
-
-def j_test(local: Linearization, data_covariance: np.ndarray, misses: np.ndarray) -> JTest:
-    """On the least loss nearby under efficient weights, which count simulation noise too."""
+def _chi_squared(statistic: float, freedom: int) -> JTest | None:
     from scipy.special import chdtrc  # slow to import, and many jobs have no test
 
-    whitened = local.whitener @ local.moment_covariance @ local.whitener.T
-    efficient = dataclasses.replace(local, whitener=inverse_root(whitened) @ local.whitener)
-    left = efficient.whitener @ (misses - local.jacobian @ efficient.response @ misses)
-    statistic, freedom = float(left @ left), _degrees_of_freedom(local, data_covariance)
-    return JTest(statistic, freedom, float(chdtrc(freedom, statistic)))
+    return JTest(statistic, freedom, float(chdtrc(freedom, statistic))) if freedom > 0 else None
+
+
+def _least_loss(
+    local: Linearization, data_covariance: np.ndarray, misses: np.ndarray, bends: np.ndarray
+) -> tuple[float, int]:
+    """With its degrees of freedom. The weights count the simulation's noise too."""
+    whitener = inverse_root(local.moment_covariance)
+    free = dataclasses.replace(local, whitener=whitener, unit=1.0, at_bound=local.at_bound & False)
+    residuals = np.concatenate([whitener @ misses, bends, np.zeros(len(local.binding))])
+    left = residuals - free.slopes @ (free.identification.pseudo_inverse @ residuals)
+    independent = len(data_covariance) - len(dependencies(data_covariance)) + len(bends)
+    return float(left @ left), independent - free.identification.rank + local.restrictions
+
+
+def j_test(
+    local: Linearization, data_covariance: np.ndarray, misses: np.ndarray, bends: np.ndarray
+) -> JTest | None:
+    """The penalty's residuals, `bends`, count as further moments. None if none is left over."""
+    return _chi_squared(*_least_loss(local, data_covariance, misses, bends))
+
+
+def penalty_test(
+    local: Linearization, data_covariance: np.ndarray, misses: np.ndarray, bends: np.ndarray
+) -> JTest | None:
+    """What the penalty adds to J. None if the data cannot speak against it."""
+    unsmoothed = dataclasses.replace(local, penalty=local.penalty[:0])
+    whole, freedom = _least_loss(local, data_covariance, misses, bends)
+    part, fewer = _least_loss(unsmoothed, data_covariance, misses, bends[:0])
+    return _chi_squared(max(whole - part, 0.0), freedom - fewer)

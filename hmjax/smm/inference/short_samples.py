@@ -12,7 +12,13 @@ import numpy as np
 
 from hmjax.smm.inference.linearization import Linearization
 from hmjax.smm.inference.overidentification import JTest
-from hmjax.smm.objective.covariance import Statistics, newey_west, normal_draws, values_and_slopes
+from hmjax.smm.objective.covariance import (
+    Statistics,
+    inverse_root,
+    newey_west,
+    normal_draws,
+    values_and_slopes,
+)
 
 PERIODS_A_MOMENT = 40  # with fewer, the estimated covariance cannot be taken as known
 SAMPLES = 500
@@ -65,15 +71,22 @@ def repeat(
     whitener_of: Callable[[np.ndarray], np.ndarray],
 ) -> Repetitions:
     """`moment_errors` are the model's moments less each sample's, which has its own covariance."""
-    basis = local.interior.basis
     whiteners = np.array([whitener_of(each) for each in covariances])
-    further = local.slopes[len(local.whitener) :] * ~local.at_bound @ basis
-    slopes = whiteners @ (local.jacobian * ~local.at_bound) @ basis
-    slopes = np.concatenate([slopes, np.tile(further, (len(slopes), 1, 1))], axis=1)
-    residuals = np.pad(whiteners @ moment_errors[..., None], ((0, 0), (0, len(further)), (0, 0)))
-    inverses = np.linalg.pinv(slopes)
-    statistics = np.sum((residuals - slopes @ inverses @ residuals) ** 2, axis=(1, 2))
-    responses = basis @ inverses[..., : whiteners.shape[1]] @ whiteners
+    basis = local.interior.basis * ~local.at_bound[:, None]
+    responses = basis @ np.linalg.pinv(_slopes(local, whiteners) @ basis)
+    responses = responses[..., : whiteners.shape[1]] @ whiteners
+
+    efficient = np.array([inverse_root(each) for each in covariances])
+    slopes = _slopes(local, efficient) @ local.identification.basis
+    further = slopes.shape[1] - efficient.shape[1]
+    residuals = np.pad(efficient @ moment_errors[..., None], ((0, 0), (0, further), (0, 0)))
+    statistics = np.sum((residuals - slopes @ np.linalg.pinv(slopes) @ residuals) ** 2, axis=(1, 2))
     errors = np.sqrt(np.sum(responses @ covariances * responses, axis=-1))
     misestimates = (responses @ moment_errors[..., None])[..., 0]
     return Repetitions(misestimates / np.where(errors > 0, errors, np.inf), statistics)
+
+
+def _slopes(local: Linearization, whiteners: np.ndarray) -> np.ndarray:
+    """`local.slopes` under each of these weights."""
+    further = np.tile(local.slopes[len(local.whitener) :], (len(whiteners), 1, 1))
+    return np.concatenate([whiteners @ local.jacobian, further], axis=1)

@@ -5,7 +5,7 @@ SLSQP's state is hidden, so it is run again from its start, and answered from sa
 
 import functools
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import jax
@@ -98,7 +98,7 @@ def optimize_resumably(
         return sent | {"here": here, "evaluate": None}, np.array(rows), replay.count
 
     best, history, evaluations = batch.once_in_steps(search, save)
-    return Policy(**best | {"evaluate": evaluate}), history, evaluations
+    return replace(Policy(**best), evaluate=evaluate), history, evaluations
 
 
 def optimize_each(
