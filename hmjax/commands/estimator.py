@@ -85,7 +85,7 @@ class Estimator(NamedTuple):
             unit=float(np.sqrt(np.median(variances))) if len(variances) else 1.0,
             tolerances=not weighting.sampling,
             noise_unknown=job.structure.draws and weighting.noise_factor == 1,
-            jumps=job.structure.draws or job.model.jumps,
+            jumps=job.model.jumps,
         )
         return cls(job, Evaluator(problem, solver), setup, job.moment_names, job.free)
 

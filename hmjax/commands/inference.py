@@ -31,7 +31,7 @@ def _unmeasured_noise(job: Job, fit: Fit, noise: Noise) -> str | None:
         )
     if noise.ignores_seed:
         cause = "The model's draws ignore the seed"
-    elif fit.rough and not (fit.kinked or fit.setup.jumps) and unstated:
+    elif fit.rough and not (fit.kinked or fit.setup.simulated or fit.setup.jumps) and unstated:
         cause = "The moments jump as simulated ones do, but no seed changes them"
     else:
         return None

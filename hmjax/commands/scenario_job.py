@@ -150,7 +150,7 @@ def trusted_slopes(
         work.results, centre, frame, *work.limits, floor, job.spec.seed, job.structure.draws
     )
     with monitor.doing("Testing the slopes"):
-        verdict = gradient_check.verdict(site, autodiff=autodiff, quick=True)
+        verdict = gradient_check.verdict(site, autodiff=autodiff, quick=True, jumps=job.model.jumps)
         exact = job.spec.estimate.derivatives == "exact"
         needed = verdict.by_differences & (not exact)
         found = population_slopes(site, needed, rough=verdict.rough)

@@ -41,12 +41,17 @@ class _Node(NamedTuple):
 _Nodes = Callable[[Neighborhood, np.ndarray, list[np.ndarray]], list[_Node] | None]
 
 
-def verdict(site: Neighborhood, *, autodiff: bool, quick: bool = False) -> Verdict:
+def verdict(
+    site: Neighborhood, *, autodiff: bool, quick: bool = False, jumps: bool = False
+) -> Verdict:
     """Autodiff if it passes; else fine differences if they do; else the values are rough.
 
-    `quick` first tries values alone, for results whose slopes cost many solves.
+    `quick` first tries values alone, for results whose slopes cost many solves. A model that says
+    it `jumps` is taken at its word, unless autodiff is to be tried.
     """
     failing = np.isfinite(site.centre.values)
+    if jumps and not autodiff:
+        return Verdict(failing, True)
     if autodiff:
         if quick and _match_central_differences(site):
             return Verdict(np.zeros_like(failing), False)

@@ -77,7 +77,7 @@ def population_slopes(
 
 def _shifts(site: Neighborhood, jacobians: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """How far each column of the frame moves each of these rows, in that row's own measure."""
-    return jacobians @ site.frame / np.maximum(site.floor[rows, None], 1e-300)
+    return jacobians @ site.frame / np.where(site.floor > 0, site.floor, np.inf)[rows, None]
 
 
 def _over_seeds(sites: list[Neighborhood], rows: np.ndarray) -> PopulationSlopes:

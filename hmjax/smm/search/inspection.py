@@ -79,7 +79,7 @@ def inspected(fit: Fit) -> tuple[Fit, Evaluation]:
         noise = np.mean(np.square(shifts)) / 2 if shifts else 0.0
         fit = fit.at(search.changed(unit=np.sqrt(fit.unit**2 + noise)))
     fit, lowest = with_unit_steps(fit)
-    verdict = gradient_check.verdict(fit.site, autodiff=setup.autodiff)
+    verdict = gradient_check.verdict(fit.site, autodiff=setup.autodiff, jumps=setup.jumps)
     search = fit.search.changed(
         tested=True, tested_at=fit.here.values, distrusted=verdict.by_differences
     )

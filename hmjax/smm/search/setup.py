@@ -43,7 +43,7 @@ class Setup:
     unit: float = 1.0  # the residual that a typical moment's standard error makes
     tolerances: bool = False  # whether those are mere scales, which may dwarf the moments
     noise_unknown: bool = False  # whether the simulation's noise must be measured
-    jumps: bool = False  # whether the moments are expected to, as simulated ones are
+    jumps: bool = False  # whether the model says that its moments do
     trusted: bool = False  # whether the slopes have been tested nearby, as for a bootstrap
     provisional: bool = False  # whether the search only supplies another's start
     confirmed: Any = np.nan  # the values at a minimum that another search has confirmed

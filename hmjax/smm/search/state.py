@@ -80,7 +80,7 @@ class Search(NamedTuple):
         count, limits = len(point), np.zeros(len(setup.criterion.limit_rows))
         targets = np.pad(targets, (0, setup.criterion.whitener.shape[1] - len(targets)))
         needed, nothing = np.full(len(targets), not setup.autodiff), np.zeros(0)
-        window = 1.0 if setup.jumps and not setup.autodiff else FINE
+        window = 1.0 if (setup.simulated or setup.jumps) and not setup.autodiff else FINE
         wall = BARRIER_WEIGHT * np.any(setup.criterion.least < setup.criterion.most)
         plan = Plan(
             targets, lower, upper, np.uint32(setup.seed), point, setup.unit, np.inf, False, needed,
