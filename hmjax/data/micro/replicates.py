@@ -51,11 +51,12 @@ class ReplicateWeights:
                         "missing. Write 0 for those whom a replicate leaves out."
                     )
         smooth = [each for each in estimators if isinstance(each, OfMeans)]
+        with ThreadPoolExecutor(1) as pool:
+            summing = pool.submit(np.errstate(all="ignore")(self._of_means), smooth)
+            found = {e: self._each(e) for e in estimators if not isinstance(e, OfMeans)}
+            found |= zip(smooth, summing.result(), strict=True)
         with np.errstate(all="ignore"):
-            found = dict[Estimator, np.ndarray](zip(smooth, self._of_means(smooth), strict=True))
-            deviations = np.hstack(
-                [(found[e] if e in found else self._each(e)) - e.estimate for e in estimators]
-            )
+            deviations = np.hstack([found[each] - each.estimate for each in estimators])
             return deviations.T * self._factors @ deviations
 
     def _of_means(self, estimators: list[OfMeans]) -> list[np.ndarray]:
