@@ -90,15 +90,18 @@ def _medians(grid: Array, mass: Array) -> Array:
 
 def _by_age(grid: Array, mass: Array, on_floor: Array) -> dict[str, Series]:
     alive, axes, at = mass.sum(-1), (QUINTILE, AGE), AGE.labels.index(scenarios.COMPARED_AT)
-    mean, shares = mass @ grid / alive, alive[:, at] / alive[:, at].sum()
+    mean = mass @ grid / alive
+    held, floored = (jnp.sum(alive * each, 0) / alive.sum(0) for each in (mean, on_floor))
     share: dict[str, Any] = {"unit": "share", "at_least": 0, "at_most": 1}
     return {
         "median_assets": Series(_medians(grid, mass), *axes, title="Median assets", unit=MONEY),
         "mean_assets": Series(mean, *axes, title="Mean assets", unit=MONEY),
         "share_on_floor": Series(on_floor, *axes, title="Share on the floor", **share),
         "alive": Series(alive, *axes, title="Share still alive", **share),
-        "mean_assets_85": Series(shares @ mean[:, at], title="Mean assets at 85", unit=MONEY),
-        "share_on_floor_85": Series(shares @ on_floor[:, at], title="On the floor at 85", **share),
+        "mean_assets_all": Series(held, AGE, title="Mean assets of all survivors", unit=MONEY),
+        "share_on_floor_all": Series(floored, AGE, title="All survivors on the floor", **share),
+        "mean_assets_85": Series(held[at], title="Mean assets at 85", unit=MONEY),
+        "share_on_floor_85": Series(floored[at], title="On the floor at 85", **share),
     }
 
 
