@@ -82,8 +82,8 @@ def test_rounding_does_not_excuse_an_impossible_matrix(load, matrix):
 
 
 @pytest.mark.parametrize("units", [(1, 1), (1e-9, 1e9), (1e-9, 1e-9)])
-def test_weights_are_efficient_in_any_units_if_they_are_the_rounded_inverse(load, units):
+def test_the_rounded_inverse_whitens_the_covariance_in_any_units(load, units):
     matrix, units = np.array([[2.0, 1.3], [1.3, 1.1]]), np.outer(units, units)
-    inverse = np.linalg.inv(matrix) / units
-    assert load(matrix * units, "%.6g", inverse).weighting.efficient
-    assert not load(matrix * units, "%.6g", inverse * np.eye(2)).weighting.efficient
+    found = load(matrix * units, "%.6g", np.linalg.inv(matrix) / units).weighting
+    whitened = found.whitener @ found.covariance @ found.whitener.T
+    np.testing.assert_allclose(whitened, np.eye(2), atol=1e-3)

@@ -18,11 +18,11 @@ from hmjax.models.health_prices.equilibrium import (
     labor,
     retirees,
 )
-from hmjax.models.health_prices.faults import plan_faults
+from hmjax.models.health_prices.faults import Faults, plan_faults
 from hmjax.models.health_prices.foresight import Cohort, Foresight, Lived, as_plan, dates, trend
 from hmjax.models.health_prices.household import Outlook, Plan, preceding, utility_unit
 from hmjax.models.health_prices.parameters import AGES, FIRST_YEAR, PERIOD, HealthPricesParameters
-from hmjax.models.health_prices.solver import Point
+from hmjax.models.health_prices.solver import TOLERANCE, Point
 from hmjax.models.health_prices.transition import Record, Transition
 from hmjax.numerics.cohorts import Unknowns, by_year, for_each_cohort
 from hmjax.numerics.transition import solve_path
@@ -174,6 +174,9 @@ def solve_with_foresight(
         return transition.record_of(economy, point), economy.excess(point)
 
     records, markets = jax.vmap(period)(actual, history.states, history.points)
+    # A search that failed shows no cause, but the static path from which it began may.
+    lost = ~(surprises.max() <= TOLERANCE) & jnp.any(Faults(*static.faults).value > 0)
+    faults = jnp.where(lost, static.faults, faults)
     following = Guess(static.guess, jax.tree.map(jnp.subtract, unknowns, near))
     return Transition(
         records, steady, faults, markets, None, following, history.foreseen, surprises
