@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hmjax
+from tests.conftest import ROOT
 
 pytestmark = pytest.mark.slow
 POINTS = 41
