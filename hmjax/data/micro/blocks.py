@@ -16,7 +16,7 @@ from hmjax.data.files import tidied
 from hmjax.data.layout import HEADER_ROWS, Table
 from hmjax.data.micro import records
 
-BLOCK = 1 << 25  # bytes
+BLOCK = 1 << 24  # bytes
 END = 1 << 17  # bytes, within which the notes at a file's end lie
 QUOTED = re.compile(rb'"[^"\n]*"')
 QUOTES_UNDONE = 100  # to find where a cell of several lines begins

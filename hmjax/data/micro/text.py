@@ -22,7 +22,7 @@ from hmjax.data.micro.request import Request
 from hmjax.data.sheet import Sheet
 from hmjax.data.source import Source
 
-PARSERS = 2  # threads: pandas parses without the interpreter's lock
+PARSERS = 3  # threads: pandas parses without the interpreter's lock
 BLANKS = ["", " ", ".", "NA", "NaN", "nan", "N/A", "#N/A", "null", "NULL"]
 
 
