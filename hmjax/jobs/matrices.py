@@ -11,7 +11,7 @@ from hmjax.model import Axis, Domain
 from hmjax.smm.objective import covariance
 
 ASYMMETRY = 1e-6
-INEFFICIENCY = 1e-3  # an asymmetry this small, beside the entries, leaves the J-test as it is
+MOST_ASYMMETRY = 1e-3  # an asymmetry this small, beside the entries, leaves the J-test as it is
 
 
 def read_matrix(use: str, source: FileSource, targets: Targets, inputs: Inputs) -> np.ndarray:
@@ -32,7 +32,7 @@ def read_matrix(use: str, source: FileSource, targets: Targets, inputs: Inputs) 
     errors, exact = rounding_errors(matrix / factor)
     errors *= abs(factor)
     sizes = np.outer(*[np.sqrt(np.abs(np.diag(matrix)))] * 2)
-    allowed = np.clip(errors + errors.T, ASYMMETRY * sizes, INEFFICIENCY * sizes)
+    allowed = np.clip(errors + errors.T, ASYMMETRY * sizes, MOST_ASYMMETRY * sizes)
     refuse(
         np.abs(matrix - matrix.T) > allowed,
         "differs from its mirror image. Make the matrix symmetric",

@@ -32,7 +32,7 @@ def _least_loss(
 ) -> tuple[float, int]:
     """With its degrees of freedom. The weights count the simulation's noise too."""
     whitener = inverse_root(local.moment_covariance)
-    free = dataclasses.replace(local, whitener=whitener, unit=1.0, at_bound=local.at_bound & False)
+    free = dataclasses.replace(local, whitener=whitener, unit=1.0)
     residuals = np.concatenate([whitener @ misses, bends, np.zeros(len(local.binding))])
     left = residuals - free.slopes @ (free.identification.pseudo_inverse @ residuals)
     independent = len(data_covariance) - len(dependencies(data_covariance)) + len(bends)
