@@ -17,7 +17,9 @@ import numpy as np
 import pandas as pd
 
 import hmjax
+from estimation import hard_problems as hard
 from estimation import simulated_models as models
+from estimation.hard_problems import Problem
 from hmjax.models.health_rbc.moments import OBSERVED
 
 PEOPLE = 500  # in each group of a data set
@@ -31,7 +33,7 @@ def truth(kind: Any) -> dict[str, float]:
     return {name: entries[name] for name in kind.start}
 
 
-def cross_section(kind: Any, seed: int, **options: Any) -> hmjax.Job:
+def cross_section(kind: Any, seed: int, **options: Any) -> Problem:
     """The covariance is the spread of the moments over resamples of the data set's people."""
     generator = np.random.default_rng(seed)
     misspecified = kind is models.Misspecified
@@ -45,7 +47,7 @@ def cross_section(kind: Any, seed: int, **options: Any) -> hmjax.Job:
     blocks = np.kron(np.eye(len(models.GROUPS)), np.ones((spread.shape[-1],) * 2))
     names = [f"m[{number}]" for number in range(len(values))]
     covariance = np.cov(spread.reshape(RESAMPLES, -1), rowvar=False) * blocks
-    return hmjax.load(
+    job = hmjax.load(
         kind,
         seed=seed,
         options=options,
@@ -56,6 +58,7 @@ def cross_section(kind: Any, seed: int, **options: Any) -> hmjax.Job:
             "covariance": pd.DataFrame(covariance, names, names),
         },
     )
+    return job, truth(kind)
 
 
 @jax.jit
@@ -63,12 +66,12 @@ def _observed_series(draws: jax.Array) -> jax.Array:
     return models.ShortSeries().logs(models.Cycles(), draws)[:, 0]
 
 
-def short_series(seed: int, **options: Any) -> hmjax.Job:
+def short_series(seed: int, **options: Any) -> Problem:
     draws = np.random.default_rng(seed).standard_normal((models.BURN_IN + models.YEARS, 1, 6))
     years = pd.RangeIndex(1960, 1960 + models.YEARS, name="year")
     data = pd.DataFrame(np.asarray(_observed_series(draws)), years, list(OBSERVED))
     others = list(OBSERVED)[1:]
-    return hmjax.load(
+    job = hmjax.load(
         models.ShortSeries,
         seed=seed,
         options=options,
@@ -83,10 +86,11 @@ def short_series(seed: int, **options: Any) -> hmjax.Job:
             "weighting": "optimal",
         },
     )
+    return job, truth(models.ShortSeries)
 
 
 ROUGH = {"quantile": models.Quantile, "share": models.Share, "selection": models.Selection}
-KINDS: dict[str, Callable[[int], hmjax.Job]] = {
+KINDS: dict[str, Callable[[int], Problem]] = {
     "smooth": functools.partial(cross_section, models.Smooth),
     **{name: functools.partial(cross_section, kind) for name, kind in ROUGH.items()},
     **{
@@ -96,35 +100,61 @@ KINDS: dict[str, Callable[[int], hmjax.Job]] = {
     "misspecified": functools.partial(cross_section, models.Misspecified),
     "short-series": short_series,
     "short-series-reseeded": functools.partial(short_series, samples=False, paths=10),
+    "heavy-tails": hard.heavy_tails,
+    "persistence-0.8": functools.partial(hard.persistent, 0.8),
+    "persistence-0.95": functools.partial(hard.persistent, 0.95),
+    "persistence-0.8-unsimulated": functools.partial(hard.persistent, 0.8, simulates=False),
+    "persistence-0.95-unsimulated": functools.partial(hard.persistent, 0.95, simulates=False),
+    "near-bound": hard.near_bound,
+    "weak-instruments": hard.weak_instruments,
+    "first-stage": hard.first_stage,
+    "curved-scenario": hard.curved_scenario,
 }
 
 
-def replicate(name: str, seed: int) -> dict[str, Any]:
-    job = KINDS[name](seed)
+def replicate(name: str, seed: int) -> list[dict[str, Any]]:
+    """A row for each true value. A search that fails, or gives no interval, does not cover."""
+    job, true = KINDS[name](seed)
+    rows = [{"kind": name, "seed": seed, "of": each, "converged": False} for each in true]
     try:
-        record = hmjax.estimate(job).record
+        result = hmjax.estimate(job)
     except hmjax.SolveError:
-        return {"kind": name, "seed": seed, "converged": False}
-    row = {"kind": name, "seed": seed, "converged": True, **record["search"]}
-    for parameter, value in truth(type(job.model)).items():
-        found = record["parameters"][parameter]
-        for error in ("std_error", "std_error_robust"):
-            covered = abs(found["estimate"] - value) <= 1.96 * (found[error] or 0)
-            row[f"{error} {parameter}"] = covered
-    if record["j_test"]:
-        row["rejects"] = record["j_test"]["p_value"] < 0.05
-    return row
+        return [row | {"covers": False, "normal covers": False} for row in rows]
+    record, found = result.record, result.tables["estimates"].set_index("parameter")
+    if len(job.scenarios) > 1:
+        scenario = hmjax.counterfactuals(hmjax.load(job.stated, from_run=result))
+        row, columns = scenario.tables["counterfactuals"].iloc[-1], ("std_error", "lower", "upper")
+        numbers = [[row[each], *(row[f"{each}_{end}"] for end in columns)] for each in true]
+        found = pd.DataFrame(numbers, list(true), ["estimate", *columns])
+    for row, (each, value) in zip(rows, true.items(), strict=True):
+        own, sets = found.loc[each], record["parameters"].get(each, {}).get("pieces")
+        pieces = np.array(sets or [[own["lower"], own["upper"]]], float)
+        inside = ~(value < pieces[:, 0]) & ~(value > pieces[:, 1])  # an open end is NaN
+        row |= {
+            "converged": True,
+            "covers": inside.any(),
+            "normal covers": abs(own["estimate"] - value) <= 1.96 * own["std_error"],
+            "width": (own["upper"] - own["lower"]) / (2 * 1.96 * own["std_error"] or np.nan),
+            "profiled": own.get("interval") == "profile",
+            "rejects": record["j_test"]["p_value"] < 0.05 if record["j_test"] else np.nan,
+            "warning": " ".join(record["warnings"]) or None,
+        }
+    return rows
 
 
 def summary(rows: pd.DataFrame) -> dict[str, str]:
-    """An estimate without a standard error counts as not covering."""
-    done = rows[rows["converged"]].dropna(axis=1, how="all")
-    line = {"replications": str(len(rows)), "converged": f"{rows['converged'].mean():.1%}"}
-    for error in ("std_error", "std_error_robust"):
-        coverage = done.filter(like=f"{error} ").astype(float).mean()
-        line[f"coverage, {error}"] = f"{coverage.min():.1%} to {coverage.max():.1%}"
-    line["J rejects"] = f"{done['rejects'].astype(float).mean():.1%}" if "rejects" in done else ""
-    return line | {"by differences": f"{(done['derivatives'] == 'differences').mean():.0%}"}
+    """Coverage is a range over the parameters. The width is the median, beside a normal one's."""
+    runs = rows.drop_duplicates("seed")
+    line = {"converged": f"{runs['converged'].sum()} of {len(runs)}"}
+    for column in ("covers", "normal covers"):
+        coverage = rows.groupby("of")[column].mean()
+        line[column] = f"{coverage.min():.1%} to {coverage.max():.1%}"
+    return line | {
+        "width": f"{rows.groupby('of')['width'].median().max():.2f}",
+        "profiled": f"{rows['profiled'].astype(float).mean():.0%}",
+        "J rejects": f"{runs['rejects'].astype(float).mean():.1%} of {runs['rejects'].count()}",
+        "warns": f"{runs['warning'].notna().mean():.1%}",
+    }
 
 
 def main() -> None:
@@ -135,7 +165,7 @@ def main() -> None:
     arguments = parser.parse_args()
     tables = []
     for name in arguments.only:
-        rows = [replicate(name, seed) for seed in range(arguments.replications)]
+        rows = [row for seed in range(arguments.replications) for row in replicate(name, seed)]
         tables.append(pd.DataFrame(rows))
         print(name, summary(tables[-1]), flush=True)
         if arguments.out:

@@ -109,7 +109,7 @@ class Misspecified(CrossSection):
 
 
 class Cycles(Parameters):
-    a: Array = parameter(0.2, "persistence of each series' own shock", above=-1, below=1)
+    a: Array = parameter(0.5, "persistence of each series' own shock", above=-1, below=1)
     b: Array = parameter(0.02, "standard deviation of the common shock", above=0)
     c: Array = parameter(0.01, "and of the others", above=0)
     d: Array = parameter(2.5, "investment's loading on the common shock")
@@ -119,7 +119,7 @@ class ShortSeries(Model):
     """Five yearly series, matched on health-rbc's 14 moments of their Hodrick-Prescott cycles."""
 
     parameter_type = Cycles
-    start: ClassVar[dict[str, float]] = {"a": 0.5, "b": 0.03, "c": 0.02, "d": 1.5}
+    start: ClassVar[dict[str, float]] = {"a": 0.2, "b": 0.03, "c": 0.02, "d": 1.5}
 
     paths: int = option(100, "simulated samples")
     samples: bool = option(True, "whether the solution holds them")

@@ -117,6 +117,7 @@ _job_command(
     "Estimate the free parameters by the method of moments.",
     _flag("optimizer", str, "Default: lm.", "lm|lbfgs|adam"),
     _flag("derivatives", str, "Default: auto.", "auto|exact|differences"),
+    _flag("intervals", str, "Default: auto.", "auto|normal|profile"),
     STARTS,
     _flag("bootstrap", int, "Re-estimate on this many resamples."),
     MAX_STEPS,

@@ -1,24 +1,30 @@
 """`hmjax estimate`: the search, in one or two steps, from one start or many."""
 
+import time
+
 import numpy as np
 
-from hmjax.commands import short_series
+from hmjax.commands import time_series
 from hmjax.commands.bootstrap import add_bootstrap
+from hmjax.commands.estimate_tables import add_fit, add_inference
 from hmjax.commands.estimator import Estimator
 from hmjax.commands.findings import Findings
-from hmjax.commands.inference import add_fit, add_inference
+from hmjax.commands.further_starts import further_starts
+from hmjax.commands.inference import Inference
 from hmjax.commands.limits import add_limits
 from hmjax.commands.notices import derivative_notices
-from hmjax.commands.stages import record_profiles, search_stage
+from hmjax.commands.stages import record_profiles, require_converged, search_stage
 from hmjax.errors import listing
 from hmjax.jobs.job import Job
-from hmjax.smm.inference.errors import Estimate
-from hmjax.smm.inference.surroundings import measure_at_estimate
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.search.fit import Fit
+from hmjax.smm.search.pool import minimize
 from hmjax.smm.search.review import STALLED_GAIN
 from hmjax.smm.search.searcher import Searcher
-from hmjax.smm.search.setup import Setup
+from hmjax.smm.search.setup import Outcome, Setup
+
+MOST_OPTIMA = 4
+WORTHWHILE = 0.05  # a fall of the loss, in squared standard errors
 
 
 def run(job: Job, monitor: Monitor) -> Findings:
@@ -31,31 +37,82 @@ def run(job: Job, monitor: Monitor) -> Findings:
         free.require_bounds("Multistart")
 
     estimator = Estimator.of(job, job.problem(free), monitor)
-    stage, start, evaluations = "estimate", free.start, 0
+    stage, start, evaluations, began = "estimate", free.start, 0, time.monotonic()
     if (first := job.weighting.first_whitener) is not None:
-        provisional = job.spec.estimate.starts == 1 and not short_series.needs_model_covariance(job)
+        provisional = job.spec.estimate.starts == 1 and not time_series.needs_model_covariance(job)
         plain = estimator.weighted(job, first).with_setup(provisional=provisional)
         fit = search_stage(findings, plain, start, monitor, "first step")
-        estimator = short_series.with_model_covariance(estimator, fit, monitor)
+        estimator = time_series.with_model_covariance(estimator, fit, monitor)
         stage, start, evaluations = "second step", plain.values(fit), fit.search.evaluations
     fit = search_stage(findings, estimator, start, monitor, stage)
-    estimator = short_series.with_model_covariance(estimator, fit, monitor)
+    estimator = time_series.with_model_covariance(estimator, fit, monitor)
     findings.job, fit = estimator.job, estimator.searcher.fit(fit.search)
-    job, weighting = estimator.job, estimator.job.weighting
+    inference = _at_best_optimum(findings, estimator, fit, began, monitor)
+    estimate, fit = inference.estimate, inference.estimate.fit
 
     _add_search(findings, estimator, fit, evaluations + fit.search.evaluations)
-    with monitor.doing("Measuring slopes and noise round the estimate"):
-        around = measure_at_estimate(fit, weighting.covariance, short_series.seeds_for_samples(job))
-    estimate = Estimate.of(estimator.problem, fit, around, weighting.residual_covariance)
-    add_inference(findings, free, estimate)
+    add_inference(findings, free, inference)
     add_fit(findings, estimator.problem, estimate.moments)
     with monitor.doing("Checking the shadow prices"):
         _add_limits(findings, estimator, fit)
     record_profiles(findings, free)
     findings.add_solution(estimator.evaluate.solution(fit.here))
     if job.spec.estimate.bootstrap:
-        add_bootstrap(findings, estimator, estimate, monitor)
+        add_bootstrap(findings, estimator, inference, monitor)
     return findings
+
+
+def _at_best_optimum(
+    findings: Findings, estimator: Estimator, fit: Fit, began: float, monitor: Monitor
+) -> Inference:
+    """Further starts, if the model is rejected, and the profiles may each find a lower point."""
+    first_loss, unexplored = fit.loss, estimator.job.spec.estimate.starts == 1
+    for stage in (f"optimum {number}" for number in range(1, MOST_OPTIMA + 1)):
+        inference, better = Inference(estimator, fit, monitor, stage), None
+        if inference.rejected and unexplored:
+            point, loss, ended = further_starts(estimator, fit, began, monitor, "further starts")
+            findings.record["further_starts"], unexplored = ended, False
+            better = _better(findings, estimator, fit, point, loss, monitor, stage)
+        better = better or _better(
+            findings, estimator, fit, *inference.intervals.lowest(), monitor, stage
+        )
+        if better is None:
+            break
+        fit = better
+    else:
+        inference = Inference(estimator, fit, monitor, "last optimum")
+    if fit.loss < first_loss:
+        findings.warnings.append(
+            f"The first search ended at a loss of {first_loss:.6g}. Further starts found a better "
+            "optimum, which is the one reported. There may be others: try --starts."
+        )
+    return inference
+
+
+def _better(
+    findings: Findings,
+    estimator: Estimator,
+    fit: Fit,
+    point: np.ndarray,
+    loss: float,
+    monitor: Monitor,
+    stage: str,
+) -> Fit | None:
+    """The search from a point with this loss, if it converges clearly below the one at hand."""
+    wanted = fit.loss - fit.scale * (len(fit.point) if fit.noisy else WORTHWHILE)
+    if not loss < wanted:
+        return None
+    start, stage = estimator.start(estimator.problem.box.natural(point)), f"after {stage}"
+    found, history = minimize(estimator.searcher, start, monitor, stage)
+    if found.outcome == Outcome.converged and found.loss < wanted:
+        require_converged(findings, estimator, found, history, stage)
+        return found
+    if found.loss < wanted and not found.broken.any():
+        findings.warnings.append(
+            f"Another search reached a lower loss ({found.loss:.6g}) without converging, so the "
+            "best optimum may lie elsewhere, or where the model stops solving. Try --starts."
+        )
+    return None
 
 
 def _add_limits(findings: Findings, estimator: Estimator, fit: Fit) -> None:
@@ -92,7 +149,7 @@ def _add_search(findings: Findings, estimator: Estimator, fit: Fit, evaluations:
     if optimizer != "lm" and (fit.by_differences.any() or estimator.setup.limited):
         findings.warnings.append(f"{optimizer} takes neither limits nor differences: lm was used.")
         optimizer = "lm"
-    last = history[history["stage"] == history["stage"].iloc[-1]]
+    last = history[history["stage"].isin(["estimate", "second step"])]
     residuals, penalty_residuals = np.split(fit.residuals, [len(job.moment_names)])
     findings.record["loss"] = residuals @ residuals
     if len(penalty_residuals):

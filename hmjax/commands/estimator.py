@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmjax.errors import InputError, SolveError
+from hmjax.errors import InputError, SolveError, listing
 from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
 from hmjax.smm import batch
 from hmjax.smm.derivatives.evaluator import Evaluation, Evaluator, solver_for
 from hmjax.smm.derivatives.solver import Solver
 from hmjax.smm.monitor import Monitor
-from hmjax.smm.objective.problem import Problem
+from hmjax.smm.objective.problem import Problem, domain_of
 from hmjax.smm.objective.residuals import Criterion
 from hmjax.smm.search import pool
 from hmjax.smm.search.device import DeviceLane
@@ -140,7 +140,12 @@ class Estimator(NamedTuple):
         return self.problem.box.natural(end.point)
 
     def search_each(
-        self, start: Callable[[int], Search], count: int, monitor: Monitor, stage: str
+        self,
+        start: Callable[[int], Search],
+        count: int,
+        monitor: Monitor,
+        stage: str,
+        seconds: float = np.inf,
     ) -> pool.Ending:
         """In the pool that multistart, the bootstrap, Monte Carlo studies and profiles share."""
         searcher, slots = self.searcher, vectorised(self.job, count)
@@ -150,8 +155,34 @@ class Estimator(NamedTuple):
             on_devices = [DeviceLane(searcher, each, slots) for each in batch.devices() if slots]
             lanes = [*on_devices] or lanes * batch.cores()
         return pool.minimize_each(
-            searcher, lanes, lambda row: searcher.led(start(row)), count, monitor, stage
+            searcher, lanes, lambda row: searcher.led(start(row)), count, monitor, stage, seconds
         )
+
+    def first_stage_shifts(self, fit: Fit) -> np.ndarray:
+        """What each independent error of the first stage does to the values, by solving again."""
+        first, entries = self.job.first_stage, self.job.parameters.entries()
+        values = np.array([entries[name] for name in first.names])
+        domain, columns = domain_of(self.job.parameters, first.names), []
+        for move in first.frame(values).T:
+            sides = [
+                self.evaluate.given(first.names, values + sign * move)([fit.site.probe(fit.point)])
+                if domain.contains(values + sign * move).all()
+                else []
+                for sign in (1, -1)
+            ]
+            changes = [
+                sign * (found.values - fit.here.values)
+                for sign, side in zip((1, -1), sides, strict=True)
+                for found in side
+                if not found.status
+            ]
+            if not changes:
+                raise SolveError(
+                    f"The model has no solution with {listing(np.array(first.names)[move != 0])} "
+                    "moved by a standard error, either way. Check its `std_error`."
+                )
+            columns.append(np.mean(changes, axis=0))
+        return np.reshape(columns, (len(columns), len(fit.targets))).T
 
     def require_solved(self, evaluation: Evaluation, opening: str = "No solution.") -> None:
         if evaluation.status:

@@ -5,8 +5,8 @@ import time
 import numpy as np
 import pandas as pd
 
+from hmjax.commands.estimate_tables import add_fit
 from hmjax.commands.findings import Findings
-from hmjax.commands.inference import add_fit
 from hmjax.commands.notices import penalty_note
 from hmjax.errors import InputError, SolveError
 from hmjax.jobs.job import Job

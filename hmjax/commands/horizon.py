@@ -11,6 +11,7 @@ from hmjax.commands.parts import Part
 from hmjax.commands.results import results_of, scales
 from hmjax.errors import HmjaxError, listing
 from hmjax.jobs.job import Job
+from hmjax.jobs.uncertainty import Uncertainty
 from hmjax.jobs.variants import variant
 from hmjax.model.labels import entry_labels
 from hmjax.runs.supervisor import Stopped
@@ -72,7 +73,10 @@ def _longer(findings: Findings, options: dict[str, object]) -> Job:
     longer = variant(job, {"options": options, "optimize": {"starts": 1}})
     start = [best.get(*each) for each in zip(job.policy.names, job.policy.start, strict=True)]
     policy = job.policy._replace(start=np.array(start, float))
-    return dataclasses.replace(longer, parameters=job.parameters, policy=policy)
+    certain = Uncertainty.of((), np.zeros((0, 0)), "")
+    return dataclasses.replace(
+        longer, parameters=job.parameters, policy=policy, first_stage=certain
+    )
 
 
 def _add_comparison(findings: Findings, longer: Findings, setting: str) -> None:

@@ -1,24 +1,139 @@
-"""The tables and diagnostics that come with every estimate."""
+"""All that is inferred at one optimum: covariances, tests, intervals and what limits them."""
+
+import dataclasses
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from hmjax.commands import short_series
-from hmjax.commands.findings import Findings
+from hmjax.commands import time_series
+from hmjax.commands.estimator import Estimator
+from hmjax.commands.intervals import Intervals, find_intervals
 from hmjax.commands.notices import noisy_slope_notices
-from hmjax.errors import listing
-from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
-from hmjax.smm.inference.errors import Estimate, disagree
-from hmjax.smm.inference.identification import redundant_moments
-from hmjax.smm.inference.linearization import Linearization, interval
+from hmjax.jobs.weight_noise import weight_noise
+from hmjax.smm.inference.cutoffs import Cutoffs, cutoffs
+from hmjax.smm.inference.errors import Estimate
 from hmjax.smm.inference.overidentification import REJECTION_LEVEL, JTest, j_test, penalty_test
-from hmjax.smm.inference.surroundings import Noise
-from hmjax.smm.objective.problem import Problem
+from hmjax.smm.inference.surroundings import Noise, measure_at_estimate, misfits
+from hmjax.smm.monitor import Monitor
 from hmjax.smm.search.fit import Fit
 
-ROBUST = "std_error_robust allows for misfit."
-WORST_CASE = "std_error_worst_case allows for any correlation among the stated errors."
+
+class Inference:
+    def __init__(self, estimator: Estimator, fit: Fit, monitor: Monitor, stage: str) -> None:
+        self._estimator, self._monitor, self._stage = estimator, monitor, stage
+        self.job = job = estimator.job
+        with monitor.doing("Measuring slopes and noise round the estimate"):
+            seeds = time_series.seeds_for_samples(job)
+            around = measure_at_estimate(fit, job.weighting.covariance, seeds)
+            stated, shifts = job.weighting.residual_covariance, estimator.first_stage_shifts(fit)
+            self.estimate = Estimate.of(estimator.problem, fit, around, stated, shifts)
+            self.calibration = time_series.calibrate(job, self.estimate)
+        self.usual = self.estimate.covariance * np.outer(*[self.calibration.factors] * 2)
+        self._misses = self.estimate.moments - estimator.problem.targets
+        self._unmeasured = _unmeasured_noise(job, fit, around.noise)
+        self._untrusted = job.spec.estimate.derivatives == "exact" and np.any(fit.distrusted)
+
+    @cached_property
+    def no_test_because(self) -> str:
+        fit, weighting = self.estimate.fit, self.job.weighting
+        if not weighting.sampling:
+            return "the scales are tolerances, not sampling errors"
+        if self._unmeasured and weighting.noise_factor == 1:
+            return "the simulation's noise is not known"
+        if self._untrusted:
+            return "autodiff's slopes fail their test"
+        if fit.rough and fit.optimality > np.sqrt(len(fit.point)):
+            return "the search ended too far from where the slopes point"
+        return ""
+
+    @cached_property
+    def tests(self) -> tuple[JTest | None, JTest | None]:
+        """Of the model, and of its smoothness penalty."""
+        if self.no_test_because:
+            return None, None
+        local, weighting = self.estimate.local, self.job.weighting
+        if weighting.understated.any():
+            raised = local.moment_covariance + np.diag(weighting.understated)
+            local = dataclasses.replace(local, moment_covariance=raised)
+        bends = self.estimate.fit.residuals[len(self._misses) :]
+        tested = (local, weighting.covariance + np.diag(weighting.understated), self._misses, bends)
+        test = j_test(*tested)
+        if test and (repeated := self.calibration.repetitions):
+            test = test._replace(p_value=repeated.p_value(local, test.statistic))
+        return test, penalty_test(*tested) if test and len(bends) else None
+
+    @property
+    def rejected(self) -> bool:
+        return bool(self.tests[0] and self.tests[0].p_value < REJECTION_LEVEL)
+
+    @property
+    def misses(self) -> bool:
+        """Whether the intervals must allow for a wrong model."""
+        return self.rejected if self.tests[0] else misfits(self.estimate.fit)
+
+    @cached_property
+    def robust(self) -> np.ndarray:
+        """NaN if the loss does not curve upwards in every direction."""
+        usual = self.usual
+        if self.rejected and self.job.weighting.origin != time_series.FROM_MODEL:
+            response = self.estimate.local.response
+            usual = usual + response @ weight_noise(self.job, self._misses) @ response.T
+        return self.estimate.robust(usual)
+
+    @cached_property
+    def cutoffs(self) -> Cutoffs:
+        robust = self.robust if self.misses and np.isfinite(self.robust).all() else None
+        return cutoffs(self.estimate, self.job.spec.estimate.level, *self.calibration[:2], robust)
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        errors = self.estimate.local.errors_from(self.usual)
+        found = (self.estimate, errors, self.cutoffs)
+        return find_intervals(self._estimator, *found, self._monitor, self._stage)
+
+    @property
+    def meaning(self) -> str:
+        estimate, seeds = self.estimate, len(self.estimate.around.noise.sites)
+        sentences = [
+            self.calibration.meaning or self.job.weighting.meaning,
+            f"Simulation noise, measured on {seeds} seeds, is added."
+            * (estimate.fit.setup.noise_unknown and seeds > 1),
+            "Each second difference of a smooth profile counts as one more observation."
+            * bool(len(estimate.local.penalty)),
+            self.job.first_stage.meaning * bool(estimate.first_stage.size),
+        ]
+        return " ".join(filter(None, sentences))
+
+    @property
+    def caveats(self) -> list[str]:
+        """Warnings that bands from this estimate must repeat."""
+        around, (test, smooth) = self.estimate.around, self.tests
+        failed, seeds = around.noise.failed, len(around.noise.sites)
+        caveats = [
+            *noisy_slope_notices(around.slopes),
+            f"Under {failed} of {failed + seeds} seeds the model has no solution at the estimates. "
+            "Its noise is measured on the others, and may be too small."
+            * (failed > 0 and seeds > 1),
+            self.calibration.warning,
+            self._unmeasured,
+            "The standard errors rest on slopes that fail their test." * bool(self._untrusted),
+            "There are no robust standard errors: the measured loss does not curve upwards in "
+            "every direction. Try --starts, or --bootstrap."
+            * bool(self.misses and np.isnan(self.robust).all()),
+            _rejection(test, "the model", "The intervals are for a wrong model's best fit."),
+            _rejection(smooth, "the smoothness penalty", "Raise `smooth`: the bands assume it."),
+        ]
+        return [each for each in caveats if each]
+
+
+def _rejection(test: JTest | None, what: str, advice: str) -> str:
+    if not (test and test.p_value < REJECTION_LEVEL):
+        return ""
+    return (
+        f"The data reject {what}: J = {test.statistic:.4g} on {test.degrees_of_freedom} "
+        f"degrees of freedom (p = {test.p_value:.2g}). {advice}"
+    )
 
 
 def _unmeasured_noise(job: Job, fit: Fit, noise: Noise) -> str | None:
@@ -41,185 +156,3 @@ def _unmeasured_noise(job: Job, fit: Fit, noise: Noise) -> str | None:
             "Draw from the model's `key`, or state `simulated_samples`."
         )
     return f"{cause}, so another seed gives the same estimates. Draw from the model's `key`."
-
-
-def add_inference(findings: Findings, free: FreeParameters, estimate: Estimate) -> None:
-    job, (problem, fit, around, local) = findings.job, estimate
-    values, noise, usual, meaning = (
-        estimate.values,
-        around.noise,
-        estimate.covariance,
-        job.weighting.meaning,
-    )
-    caveats = noisy_slope_notices(around.slopes)  # what bands from this covariance must repeat
-    if noise.failed and len(noise.sites) > 1:
-        caveats.append(
-            f"Under {noise.failed} of {noise.failed + len(noise.sites)} seeds the model has no "
-            "solution at the estimates. Its noise is measured on the others, and may be too small."
-        )
-    if fit.setup.noise_unknown and len(noise.sites) > 1:
-        meaning += f" Simulation noise, measured on {len(noise.sites)} seeds, is added."
-    if len(local.penalty):
-        meaning += " Each second difference of a smooth profile counts as one more observation."
-    no_test_because = (
-        "" if job.weighting.sampling else "the scales are tolerances, not sampling errors"
-    )
-    if repeated := short_series.repetitions(job, local, noise):
-        usual = repeated.widened(usual, job.spec.estimate.level)
-        meaning = (
-            "The standard errors and the J-test's p-value are calibrated by repeating the "
-            f"estimator on {len(repeated.statistics)} samples that the model simulates, each "
-            "weighted by its own estimated covariance. They assume that the model holds."
-        )
-    elif short_series.is_short(job):
-        caveats.append(short_series.warning(job))
-        no_test_because = (
-            no_test_because or "the time series is too short for its estimated covariance"
-        )
-    if unmeasured := _unmeasured_noise(job, fit, noise):
-        caveats.append(unmeasured)
-        if job.weighting.noise_factor == 1:
-            no_test_because = no_test_because or "the simulation's noise is not known"
-    if job.spec.estimate.derivatives == "exact" and np.any(fit.distrusted):
-        no_test_because = no_test_because or "autodiff's slopes fail their test"
-        caveats.append("The standard errors rest on slopes that fail their test.")
-    if fit.rough and fit.optimality > np.sqrt(len(values)):
-        no_test_because = no_test_because or "the search ended too far from where the slopes point"
-
-    robust = estimate.robust(usual)
-    if np.isnan(robust).all():
-        caveats.append(
-            "There are no robust standard errors: the measured loss does not curve upwards in "
-            "every direction. Try --starts, or --bootstrap."
-        )
-    errors, level = local.errors_from(usual), job.spec.estimate.level
-    lower, upper = interval(values, errors, level, problem.domain)
-    table = pd.DataFrame(
-        {
-            "parameter": free.names,
-            "estimate": values,
-            "std_error": errors,
-            "lower": lower,
-            "upper": upper,
-            "start": free.start,
-            "lower_bound": free.box.lower,
-            "upper_bound": free.box.upper,
-            "at_bound": local.at_bound,
-            "identified": local.identification.identified,
-            "std_error_robust": local.errors_from(robust),
-        }
-    )
-    note = f"Lower and upper are the ends of a {100 * level:g}% interval. {meaning} {ROBUST}"
-    if job.weighting.sampling and job.weighting.uncorrelated.sum() > 1:
-        stated = np.sqrt(np.diag(job.weighting.covariance)) * job.weighting.uncorrelated
-        table["std_error_worst_case"] = local.worst_case_errors(usual, stated)
-        note += f" {WORST_CASE}"
-    findings.add("estimates", table, "Estimates", note)
-    findings.record["parameters"] = table.set_index("parameter").to_dict("index")
-
-    bends = fit.residuals[len(problem.targets) :]
-    tested = (local, job.weighting.covariance, estimate.moments - problem.targets, bends)
-    test = None if no_test_because else j_test(*tested)
-    smooth = penalty_test(*tested) if test and len(bends) else None
-    if len(bends):
-        findings.record["penalty_test"] = smooth and smooth._asdict()
-    test = repeated.calibrated(test) if test and repeated else test
-    findings.record["j_test"] = test and test._asdict()
-    disagreement = _disagreement(table)
-    caveats += _rejection(test, "the model", "`std_error` assumes that it holds.")
-    caveats += _rejection(smooth, "the smoothness penalty", "Raise `smooth`: the bands assume it.")
-    caveats += disagreement
-    simulated = job.weighting.origin == short_series.FROM_MODEL
-    findings.record["inference"] = {
-        "meaning": meaning,
-        "level": level,
-        "no_j_test_because": None if test else no_test_because or "no moment is left over",
-        "parameters": free.names,
-        "covariance": usual,
-        "covariance_robust": robust,
-        "flat_directions": local.identification.flat_directions,
-        "seeds": len(noise.sites),
-        "caveats": caveats,
-        "prefer_robust": bool(disagreement),
-        "moment_covariance": job.weighting.covariance if simulated else None,
-    }
-    add_diagnostics(findings, free, local, estimate.moments, fit.optimality)
-    findings.warnings += caveats
-
-
-def _rejection(test: JTest | None, what: str, advice: str) -> list[str]:
-    if not (test and test.p_value < REJECTION_LEVEL):
-        return []
-    return [
-        f"The data reject {what}: J = {test.statistic:.4g} on {test.degrees_of_freedom} "
-        f"degrees of freedom (p = {test.p_value:.2g}). {advice}"
-    ]
-
-
-def _disagreement(table: pd.DataFrame) -> list[str]:
-    apart = table[disagree(table["std_error"].to_numpy(), table["std_error_robust"].to_numpy())]
-    if apart.empty:
-        return []
-    pairs = zip(apart["parameter"], apart["std_error"], apart["std_error_robust"], strict=True)
-    listed = listing(f"{name} ({own:.3g} against {other:.3g})" for name, own, other in pairs)
-    return [
-        f"The usual and the robust standard errors differ by over a factor of 2 for {listed}. "
-        "The model misses its targets where it is curved: prefer the robust ones, or bootstrap."
-    ]
-
-
-def add_diagnostics(
-    findings: Findings,
-    free: FreeParameters,
-    local: Linearization,
-    moments: np.ndarray,
-    optimality: float,
-) -> None:
-    found = local.identification
-    names = findings.job.moment_names
-    constant, repeated = redundant_moments(local.jacobian * local.sizes, moments, names)
-    at_bound = [name for name, held in zip(free.names, local.at_bound, strict=True) if held]
-    unidentified, weak = found.unidentified_in_words(free.names), found.weak_in_words(free.names)
-    findings.record["diagnostics"] = {
-        "projected_gradient": optimality,
-        "condition_number": found.condition_number,
-        "rank": found.rank,
-        "at_bound": at_bound,
-        "unidentified_directions": unidentified,
-        "weak_directions": weak,
-        "constant_moments": constant,
-        "redundant_moments": repeated,
-    }
-    findings.warnings += [
-        *unidentified,
-        *weak,
-        *(
-            f"{name} is on a bound, so it has no ordinary standard error or interval, and the "
-            "others' treat it as fixed. Widen the bound if it is not meant to bind."
-            for name in (at_bound if len(at_bound) < 4 else [f"Each of {listing(at_bound)}"])
-        ),
-        *(
-            f"{listing(group)} are redundant: they are one moment of the model. "
-            "If they are the same data, drop one, or it counts twice."
-            for group in repeated
-        ),
-    ]
-
-
-def add_fit(findings: Findings, problem: Problem, moments: np.ndarray) -> None:
-    miss = moments - problem.targets
-    table = pd.DataFrame(
-        {
-            "moment": findings.job.moment_names,
-            "data": problem.targets,
-            "model": moments,
-            "miss": miss,
-            "scale": findings.job.weighting.scales,
-            "loss": miss * (problem.residuals(moments) @ problem.whitener),
-        }
-    )
-    note = (
-        "Scale is the miss that counts as one unit, unless the weights are a full matrix. "
-        "The last column adds up to the loss."
-    )
-    findings.add("fit", table, "Model against data", note)

@@ -32,7 +32,8 @@ def run(job: Job, monitor: Monitor, replications: int) -> Findings:
     fit = estimator.inspected(truth)
     estimator.require_solved(fit.here)
     around = measure_at_estimate(fit, weighting.covariance, 1)
-    exact = Estimate.of(problem, fit, around, weighting.residual_covariance)
+    shifts = estimator.first_stage_shifts(fit)
+    exact = Estimate.of(problem, fit, around, weighting.residual_covariance, shifts)
     noise = normal_draws(exact.local.moment_covariance, replications, job.spec.seed)
     start = redrawn(exact, noise, reseeded=False)
     found = estimator.with_setup(trusted=True).search_each(
@@ -68,7 +69,7 @@ def run(job: Job, monitor: Monitor, replications: int) -> Findings:
         "mean_std_error": pd.DataFrame(errors).mean(),
         "coverage": np.mean((lower <= truth) & (truth <= upper), axis=0),
     }
-    note = f"Coverage of {100 * level:g}% intervals. A replication without one counts as a miss."
+    note = f"Coverage of normal {100 * level:g}% intervals. A replication without one misses."
     findings.add("coverage", pd.DataFrame(summary), "Monte Carlo study", note)
     tested = p_values[~np.isnan(p_values)]
     findings.record["monte_carlo"] = {

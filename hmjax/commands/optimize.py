@@ -1,25 +1,23 @@
 """`hmjax optimize`: the policy that maximises or minimises a series, under limits."""
 
-import dataclasses
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from hmjax.commands.bands import band_note
 from hmjax.commands.estimator import Estimator, cheaper_first, modes
 from hmjax.commands.findings import Findings, paths_table
 from hmjax.commands.limits import add_limits
 from hmjax.commands.multistart import best_of_starts, starting_points
 from hmjax.commands.notices import derivative_notices
+from hmjax.commands.policy_bands import policy_bands
 from hmjax.commands.solve import failure_of
 from hmjax.commands.stages import record_profiles, require_converged
 from hmjax.errors import InputError
 from hmjax.jobs.job import Job
 from hmjax.jobs.limits import read_objective
-from hmjax.smm import batch
 from hmjax.smm.derivatives.evaluator import Evaluator, Probe, solver_for
-from hmjax.smm.inference.bands import policy_errors
-from hmjax.smm.inference.linearization import interval
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.objective.problem import Problem
 from hmjax.smm.objective.residuals import Criterion
@@ -92,16 +90,21 @@ def run(job: Job, monitor: Monitor) -> Findings:
         "at_bound": list(table["parameter"][table["at_bound"]]),
         "step_left": search.optimality,
     }
-    if job.uncertainty:
-        errors = _errors(findings, estimator, search, monitor)
-        lower, upper = interval(values, errors[1:], job.spec.estimate.level)
-        lower, upper = (np.clip(end, free.box.lower, free.box.upper) for end in (lower, upper))
-        table = table.assign(std_error=errors[1:], lower=lower, upper=upper)
-        optimum["objective_std_error"] = errors[0]
-        note += (
-            f" Lower and upper are the ends of a {100 * job.spec.estimate.level:g}% band, from how "
-            f"the best policy moves with the estimates. {job.uncertainty.meaning}"
+    if uncertainty := job.bands_from:
+        with monitor.doing("Finding the best policy over the confidence set"):
+            bands = pd.DataFrame(policy_bands(findings, estimator, search, uncertainty, sign))
+        bands = bands[["std_error", "lower", "upper"]]
+        optimum |= bands.iloc[0].add_prefix("objective_").to_dict()
+        table = table.join(bands.iloc[1 : 1 + len(table)].reset_index(drop=True))
+        table[["lower", "upper"]] = table[["lower", "upper"]].clip(
+            free.box.lower, free.box.upper, axis=0
         )
+        note += f" {band_note(findings, uncertainty)}"
+        if (limits := findings.tables.get("limits")) is not None:
+            # The bands are of multipliers, so a price from solving again has none.
+            own = np.isclose(limits["shadow_price"], sign * search.shadow_prices, atol=0)
+            of_prices = bands.iloc[1 + len(table) :].reset_index(drop=True)
+            findings.tables["limits"] = limits.join(of_prices[own])
     findings.add("policy", table, "The best policy", note)
     if "limits" in findings.tables:  # the policy comes first
         findings.tables["limits"] = findings.tables.pop("limits")
@@ -128,30 +131,6 @@ def _optimizer(job: Job, problem: Problem, objective: str, monitor: Monitor) -> 
     autodiff = solver.mode != "values"
     setup = Setup(settings, Criterion.of(problem), autodiff, job.structure.draws, job.spec.seed)
     return Estimator(job, Evaluator(problem, solver), setup, [objective], job.policy)
-
-
-def _errors(findings: Findings, estimator: Estimator, best: Policy, monitor: Monitor) -> np.ndarray:
-    """Of the objective and the policy."""
-    job, problem, uncertainty = estimator.job, estimator.problem, estimator.job.uncertainty
-    assert uncertainty is not None
-    uncertainty, entries = uncertainty.given(frozenset(problem.free)), job.parameters.entries()
-    estimates = np.array([entries[name] for name in uncertainty.names])
-
-    def evaluator_at(values: np.ndarray) -> Evaluator:
-        parameters = job.parameters.replace(**dict(zip(uncertainty.names, values, strict=True)))
-        return Evaluator(
-            dataclasses.replace(problem, parameters=parameters), estimator.evaluate.solver
-        )
-
-    spread = (estimates, uncertainty.covariance, uncertainty.flat_directions)
-    with monitor.doing("Finding the best policy near the estimates"):
-        errors = batch.once(lambda: policy_errors(best, problem.box.natural, evaluator_at, *spread))
-    if errors is None:
-        findings.warnings.append(
-            "There is no band: near the estimates the search does not converge."
-        )
-    findings.warnings += uncertainty.notices
-    return np.full(1 + len(best.point), np.nan) if errors is None else errors
 
 
 def _add_paths(

@@ -23,7 +23,11 @@ def searches_table(index: str, problem: Problem, found: Ending) -> pd.DataFrame:
 
 
 def outcome_counts(found: Ending) -> dict[str, int]:
-    return {each.name: int(np.sum(found.outcome == each)) for each in Outcome if each}
+    return {
+        each.name: int(np.sum(found.outcome == each))
+        for each in Outcome
+        if 0 < each < Outcome.out_of_time
+    }
 
 
 def warn_of_failures(findings: Findings, found: Ending, what: str) -> np.ndarray:

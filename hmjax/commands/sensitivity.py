@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from hmjax.commands import short_series
+from hmjax.commands import time_series
+from hmjax.commands.estimate_tables import add_diagnostics
 from hmjax.commands.estimator import Estimator, require_outcomes
 from hmjax.commands.findings import Findings
-from hmjax.commands.inference import add_diagnostics
 from hmjax.commands.loss_profiles import add_loss_profiles
 from hmjax.commands.scenario_job import ScenarioJob, solved_scenarios, trusted_slopes
 from hmjax.commands.sensitivity_tables import (
@@ -36,7 +36,7 @@ def _as_estimated(job: Job) -> Job:
     """With --from, the measures must describe that run's estimator, not the job's."""
     if job.uncertainty is None:
         return job
-    estimated = job.uncertainty.names
+    estimated = job.uncertainty.estimated
     if missing := [name for name in estimated if name not in job.free.names]:
         raise InputError(
             f"The earlier run estimated {listing(missing)}, which this job holds fixed. "
@@ -44,8 +44,8 @@ def _as_estimated(job: Job) -> Job:
         )
     simulated = job.uncertainty.moment_covariance
     same_moments = np.shape(simulated) == job.weighting.covariance.shape
-    if same_moments and short_series.needs_model_covariance(job):
-        job = short_series.with_covariance(job, simulated)
+    if same_moments and time_series.needs_model_covariance(job):
+        job = time_series.with_covariance(job, simulated)
     held = [name for name in job.free.names if name not in estimated]
     notices = [f"{name} is treated as fixed, as it was in the earlier run." for name in held]
     return dataclasses.replace(job, free=job.free.without(held), notices=(*job.notices, *notices))
@@ -84,7 +84,8 @@ def run(job: Job, monitor: Monitor) -> Findings:
     supplier = {"by_differences": needed, "window": 1.0 if slopes.rough else FINE}
     fit = fit.at(fit.search.changed(**supplier)._replace(slopes=known))
     noise = measure_noise(fit, job.weighting.covariance, 0)
-    spread = residual_covariance(fit, job.weighting.residual_covariance, noise)
+    shifts = estimator.first_stage_shifts(fit)
+    spread = residual_covariance(fit, job.weighting.residual_covariance, noise, shifts)
     local = linearize(work.problem, fit, fit.slopes, spread)
     optimality = fit.measured_optimality
     findings.record |= {

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hmjax.commands import short_series
+from hmjax.commands import time_series
 from hmjax.commands.findings import Findings, labelled
 from hmjax.jobs.job import Job
 from hmjax.model.labels import base_name
@@ -114,7 +114,7 @@ def add_estimate_tables(
             f"sensitivity_to_moments_scaled{suffix}",
             by_moment(_ratio(response.to_targets * errors, local.std_errors[:, None])),
             f"Standard errors that an estimate moves when a target rises by its own ({form})",
-            job.weighting.meaning + UNCALIBRATED * short_series.is_short(job),
+            job.weighting.meaning + UNCALIBRATED * time_series.is_estimated(job),
         )
         derivatives = response.to_fixed.T
         findings.add(

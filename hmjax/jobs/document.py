@@ -24,7 +24,7 @@ REPLACED_WHOLE = {
     ("ranges",),
     ("specifications",),
 }
-ORIGINS = {"file", "value", "values", "sample"}
+ORIGINS = {"file", "value", "values", "sample", "from_run"}
 SELECTORS = {"column", "row"}
 
 
@@ -95,6 +95,6 @@ def _merge_source(old: Document, new: Document) -> Document:
     elif SELECTORS & new.keys():
         stale = set(SELECTORS)
     errors_were_beside = isinstance(old.get("std_error"), str) and stale and not same_layout
-    if errors_were_beside or "statistic" in new:
+    if errors_were_beside or new.keys() & {"statistic", "from_run"}:
         stale.add("std_error")
     return {key: value for key, value in old.items() if key not in stale} | new

@@ -6,39 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmjax.errors import InputError, listing
+from hmjax.errors import InputError
 from hmjax.jobs.inputs import source_record
-from hmjax.model.labels import is_among
+from hmjax.jobs.uncertainty import Uncertainty
 from hmjax.runs.record import read_record, record_path
-
-
-class Uncertainty(NamedTuple):
-    """The estimates' covariance, for delta-method bands."""
-
-    names: tuple[str, ...]
-    covariance: np.ndarray
-    flat_directions: np.ndarray
-    at_bound: tuple[str, ...]
-    meaning: str
-    caveats: tuple[str, ...] = ()
-    robust_covariance: Any = None  # if it disagrees with the usual one
-    moment_covariance: Any = None  # if the estimate took it from the model's simulations
-
-    @property
-    def notices(self) -> list[str]:
-        """For a result whose bands come from this covariance."""
-        held = [f"The bands treat {listing(self.at_bound)}, estimated on a bound, as certain."]
-        return held * bool(self.at_bound) + [f"Of the estimate: {each}" for each in self.caveats]
-
-    def given(self, held: frozenset[str]) -> "Uncertainty":
-        """A parameter that the user sets is certain."""
-        kept = np.array([not is_among(name, held) for name in self.names])
-        both, robust = np.outer(kept, kept), self.robust_covariance
-        return self._replace(
-            covariance=self.covariance * both,
-            robust_covariance=None if robust is None else robust * both,
-            flat_directions=self.flat_directions * kept,
-        )
 
 
 class EarlierRun(NamedTuple):
@@ -68,30 +39,52 @@ def _matrix(rows: Any) -> np.ndarray | None:
     return None if rows is None else np.array(rows, float)
 
 
-def read_earlier_run(run: Any, model: str) -> EarlierRun:
-    """`run` is a run folder, or the result of `hmjax.estimate`."""
+def _uncertainty(estimates: Mapping[str, Any], inference: Mapping[str, Any]) -> Uncertainty:
+    """Keys that an earlier release did not write are taken as empty."""
+    estimated, first = tuple(inference["parameters"]), inference.get("first_stage") or {}
+    names = (*estimated, *first.get("parameters", ()))
+    count, further = len(estimated), len(names) - len(estimated)
+
+    def joint(rows: Any) -> np.ndarray:
+        both = np.array(first.get("joint_covariance", np.zeros((count, count))), float)
+        both[:count, :count] = np.array(rows, float).reshape(count, count)
+        return both
+
+    ends = np.array(
+        [[each[end] for each in estimates.values()] for end in ("lower", "upper")], float
+    )
+    ends = np.pad(ends - [each["estimate"] for each in estimates.values()], ((0, 0), (0, further)))
+    unknown = np.isnan(ends) | (np.arange(len(names)) >= count)
+    flat = np.array(inference["flat_directions"], float).reshape(-1, count)
+    return Uncertainty(
+        names,
+        estimated,
+        joint(inference["covariance"]),
+        joint(inference["covariance_robust"]) if inference.get("prefer_robust") else None,
+        np.pad(flat, ((0, 0), (0, further))),
+        np.where(unknown, [[-np.inf], [np.inf]], ends),
+        np.array(inference.get("profile_ends", ()), float).reshape(-1, len(names)),
+        inference["meaning"],
+        tuple(name for name, each in estimates.items() if each["at_bound"]),
+        tuple(inference.get("caveats", ())),
+        _matrix(inference.get("moment_covariance")),
+    )
+
+
+def read_earlier_run(run: Any, model: str | None) -> EarlierRun:
+    """`run` is a run folder, or the result of `hmjax.estimate`. `model` may be None for any."""
     in_memory = hasattr(run, "record")
     record = run.record if in_memory else read_record(Path(run))
     name = "The earlier run" if in_memory else str(run)
     if (record["command"], record["status"]) != ("estimate", "converged"):
         raise InputError(f"{name} holds no converged estimate. Name the folder of one.")
     try:
-        job, estimates, inference = record["job"], record["parameters"], record["inference"]
-        if job["model"].rpartition(":")[2] != model.rpartition(":")[2]:
+        job, estimates = record["job"], record["parameters"]
+        if model and job["model"].rpartition(":")[2] != model.rpartition(":")[2]:
             raise InputError(
                 f"{name} estimated {job['model']}, not {model}. Name a run of {model}."
             )
-        count = len(estimates)
-        uncertainty = Uncertainty(
-            tuple(inference["parameters"]),
-            np.array(inference["covariance"], float).reshape(count, count),
-            np.array(inference["flat_directions"], float).reshape(-1, count),
-            tuple(name for name, each in estimates.items() if each["at_bound"]),
-            inference["meaning"],
-            tuple(inference.get("caveats", ())),
-            _matrix(inference["covariance_robust"] if inference.get("prefer_robust") else None),
-            _matrix(inference.get("moment_covariance")),
-        )
+        uncertainty = _uncertainty(estimates, record["inference"])
         values = job["parameters"] | {name: each["estimate"] for name, each in estimates.items()}
         settings = settings_of(job["options"], job["seed"], record["data"])
         return EarlierRun(values, settings, uncertainty, [] if in_memory else [_source(Path(run))])

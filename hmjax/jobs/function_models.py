@@ -40,7 +40,8 @@ def function_model(function: Callable[..., Any], given: Mapping[str, Any]) -> ty
     It is a new class each time, so that the function is traced with what it now closes over.
     """
     names = sorted(name for name in given if "[" not in name)
-    shapes = {name: np.array(given[name], dtype=object).shape for name in names}
+    plain = {k: v.get("value") if isinstance(v, dict) else v for k, v in given.items()}
+    shapes = {name: np.array(plain[name], dtype=object).shape for name in names}
     named = inspect.signature(function).parameters
     needed = [
         each

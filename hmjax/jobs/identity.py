@@ -37,6 +37,7 @@ def identity(job: Job, command: str) -> Identity:
         **{key: source["sha256"] for key, source in files.items()},
         **_flat(json_safe(job.resolved())),
         "the free parameters": list(job.free.without(job.overridden).names),
+        "the first stage's covariance": job.first_stage.covariance.tolist(),
         "the targets' values": hashlib.sha256(data.encode()).hexdigest(),
     }
     stated = {*_flat(job.stated)}

@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from hmjax.errors import InputError
-from hmjax.jobs.earlier_run import Uncertainty
 from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.spec import Spec
 from hmjax.jobs.targets import Targets
+from hmjax.jobs.uncertainty import Uncertainty
 from hmjax.jobs.weighting import Weighting
 from hmjax.model import Parameters, Scenario, Solution
 from hmjax.model.labels import base_name
@@ -44,6 +44,7 @@ class Job:
     scenarios: tuple[Scenario, ...]
     overridden: frozenset[str]  # by `--set`
     uncertainty: Uncertainty | None  # by `--from`
+    first_stage: Uncertainty  # of the fixed parameters that were estimated beforehand
     sources: tuple[dict[str, str], ...]
     notices: tuple[str, ...]
     seconds: dict[str, float]  # spent tracing the model
@@ -58,6 +59,13 @@ class Job:
     @property
     def layout(self) -> Solution:
         return self.structure.layout
+
+    @property
+    def bands_from(self) -> Uncertainty | None:
+        """All that is known of the parameters' errors."""
+        if self.uncertainty:
+            return self.uncertainty.joined(self.first_stage)
+        return self.first_stage if self.first_stage.names else None
 
     @property
     def moment_names(self) -> list[str]:
@@ -126,6 +134,11 @@ class Job:
                     f"{name} is free, so its value under [parameters] is not used. "
                     "To hold it fixed, give an [estimate.free] table without it."
                 )
+        if both := [name for name in free.names if name in self.first_stage.names]:
+            raise InputError(
+                f"{both[0]} is free, and also has an error under [parameters]. To hold it fixed, "
+                "give an [estimate.free] table without it."
+            )
         self.require_estimation(free)
         further = len(free.penalty) + len(self.limits.labels)
         if len(self.moment_names) + further < len(free.names):

@@ -10,6 +10,7 @@ from hmjax.errors import InputError, unknown
 from hmjax.jobs import document, models
 from hmjax.jobs.arrays import as_array
 from hmjax.jobs.earlier_run import EarlierRun, read_earlier_run, settings_of
+from hmjax.jobs.first_stage import read_first_stage
 from hmjax.jobs.free import read_free
 from hmjax.jobs.inputs import Inputs, source_record
 from hmjax.jobs.inspection import structure_of
@@ -89,7 +90,8 @@ def assemble(
     with blamed_on_model(spec.model):
         model = models.with_options(kind, spec.options | options, spec.seed)
 
-    parameters = _parameters(kind.parameter_type, spec, start_values(spec), inputs)
+    plain, first_stage = read_first_stage(kind.parameter_type, spec.parameters, folder, inputs)
+    parameters = _parameters(kind.parameter_type, plain, start_values(spec), inputs)
     earlier = None if from_run is None else read_earlier_run(from_run, spec.model)
     if earlier:
         parameters = _take_earlier(earlier, spec, parameters, inputs)
@@ -130,6 +132,7 @@ def assemble(
         scenarios,
         overridden,
         earlier.uncertainty.given(overridden) if earlier else None,
+        first_stage.given(overridden),
         tuple(inputs.sources),
         tuple(inputs.notices),
         seconds,
@@ -185,9 +188,9 @@ def resolve(
 
 
 def _parameters(
-    kind: type[Parameters], spec: Spec, starts: dict[str, Any], inputs: Inputs
+    kind: type[Parameters], given: dict[str, Any], starts: dict[str, Any], inputs: Inputs
 ) -> Parameters:
-    values: dict[str, Any] = inputs.parameter_values(kind, spec.parameters, "parameters")
+    values: dict[str, Any] = inputs.parameter_values(kind, given, "parameters")
     for name, declared in declarations(kind).items():
         if declared.default is None and name not in values:
             if name not in starts:

@@ -44,6 +44,9 @@ class Estimate(Section):
     level: Annotated[Positive, Field(lt=1)] = Field(
         default=0.95, description="of confidence intervals"
     )
+    intervals: Literal["auto", "normal", "profile"] = Field(
+        default="auto", description="normal where the loss bears that out; or normal, profile"
+    )
     bootstrap: Annotated[int, Field(strict=True, ge=0, le=MAX_SEARCHES)] = Field(
         default=0, description="re-estimations on resampled targets"
     )

@@ -13,9 +13,14 @@ CELLS_A_TERM = 4  # of the curve through a series' variances
 FARTHEST = 10.0  # times a cell's own error: beyond it, the cell is of another kind
 
 
-def smoothed_errors(targets: Targets, layout: Solution, errors: np.ndarray) -> np.ndarray:
-    """Each surveyed moment's error, as the other cells of its series foretell it."""
-    table, smoothed = targets.fitted, errors.copy()
+def smoothed_errors(
+    targets: Targets, layout: Solution, errors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each surveyed moment's error, as the other cells of its series foretell it.
+
+    Also how their logs follow those of the cells' own errors.
+    """
+    table, smoothed, follows = targets.fitted, errors.copy(), np.eye(len(errors))
     for survey in targets.surveys:
         if survey.covariance is None:
             continue
@@ -27,17 +32,19 @@ def smoothed_errors(targets: Targets, layout: Solution, errors: np.ndarray) -> n
                 continue
             places = np.transpose(np.unravel_index(cells["position"], shape))
             own, roots = errors[cells.index], np.sqrt(cells["moment"].map(sizes).to_numpy(float))
-            foretold = np.exp(_from_the_others(np.log(own * roots), places)) / roots
+            follows[np.ix_(cells.index, cells.index)] = others = _from_the_others(places)
+            foretold = np.exp(others @ np.log(own * roots)) / roots
             smoothed[cells.index] = foretold.clip(own / FARTHEST, own * FARTHEST)
-    return smoothed
+    return smoothed, follows
 
 
-def _from_the_others(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Each value on a polynomial in its place that is fitted without it."""
+def _from_the_others(places: np.ndarray) -> np.ndarray:
+    """The matrix that gives each value on a polynomial in its place that is fitted without it."""
     places = (places - places.mean(axis=0))[:, np.ptp(places, axis=0) > 0]
-    degree = min((len(values) // CELLS_A_TERM - 1) // max(places.shape[1], 1), 3)
-    terms = np.column_stack([np.ones(len(values)), *(places**k for k in range(1, degree + 1))])
+    degree = min((len(places) // CELLS_A_TERM - 1) // max(places.shape[1], 1), 3)
+    terms = np.column_stack([np.ones(len(places)), *(places**k for k in range(1, degree + 1))])
     fitted = terms @ np.linalg.pinv(terms)
     leverage = np.diag(fitted)
     alone = leverage > 1 - 1e-6  # no other cell says anything about it
-    return values - (values - fitted @ values) / np.where(alone, np.inf, 1 - leverage)
+    own = np.eye(len(places))
+    return own - (own - fitted) / np.where(alone, np.inf, 1 - leverage)[:, None]

@@ -28,6 +28,14 @@ def target_noise(
     return noise
 
 
+def bartlett_lags(spec: Spec, periods: int) -> int:
+    """Newey and West's. The block bootstrap's covariance tends to theirs with these."""
+    settings = spec.estimate.covariance
+    if settings.method == "block-bootstrap":
+        return (settings.block_length or covariance.default_block_length(periods)) - 1
+    return covariance.default_lags(periods) if settings.lags is None else settings.lags
+
+
 def resampled(spec: Spec, model: Model, targets: Targets, draws: int) -> np.ndarray:
     """Block-bootstrap draws of the targets that come from the sample."""
     assert targets.terms is not None

@@ -18,6 +18,7 @@ from hmjax.jobs.sources import Target
 from hmjax.jobs.spec import Spec
 from hmjax.model import Domain, Model, Series, Solution
 from hmjax.model.labels import entry_labels
+from hmjax.smm.objective import covariance
 from hmjax.smm.objective.problem import Moments
 
 if TYPE_CHECKING:
@@ -61,6 +62,11 @@ class Targets:
         rows = self.fitted[self.fitted["sample"]]
         assert self.terms is not None
         return SampleMoments(model, _moments(rows, statistics_of.eval_shape(model, self.terms[0])))
+
+    def influence(self, model: Model) -> np.ndarray:
+        """For each of those targets a column, whose mean moves with it to first order."""
+        assert self.terms is not None
+        return covariance.influence(self.terms, self.statistics(model))
 
 
 def _moments(rows: pd.DataFrame, series: Mapping[str, Series]) -> Moments:

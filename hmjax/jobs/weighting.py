@@ -9,12 +9,14 @@ from hmjax.jobs.inputs import Inputs
 from hmjax.jobs.matrices import read_matrix
 from hmjax.jobs.spec import Spec
 from hmjax.jobs.survey_scales import smoothed_errors
-from hmjax.jobs.target_draws import resampled
+from hmjax.jobs.target_draws import bartlett_lags, resampled
 from hmjax.jobs.targets import Targets
 from hmjax.model import Model, Solution
 from hmjax.smm.inference.identification import INVOLVED
 from hmjax.smm.objective import covariance
 
+# A skewed cell that is low by chance has too small an error as well, which would inflate J.
+UNDERSTATED = 1.1  # times its own error: what the other cells must foretell for J to use that
 TOLERANCE_MEANING = (
     "The scales are tolerances, not sampling errors. The standard errors say how far the estimates "
     "would move if each target were off, independently, by about its scale."
@@ -31,6 +33,17 @@ class Weighting:
     sampling: bool  # whether the covariance is one of sampling errors
     uncorrelated: np.ndarray  # the moments whose errors were stated without their correlations
     noise_factor: float
+    follows: np.ndarray  # how each log scale moves with the logs of errors estimated from the data
+    understated: np.ndarray  # what the J-test adds to the variances
+
+    def whitener_under(self, matrices: np.ndarray) -> np.ndarray:
+        """For each of these covariances, had it been the estimated one."""
+        if self.first_whitener is not None:
+            return covariance.inverse_root(matrices)
+        own = np.diag(self.covariance)
+        ratios = np.linalg.diagonal(matrices) / np.where(own > 0, own, np.inf)
+        changes = np.log(np.where(ratios > 0, ratios, 1)) @ self.follows.T
+        return self.whitener * np.exp(-changes / 2)[..., None, :]
 
     @property
     def residual_covariance(self) -> np.ndarray:
@@ -52,13 +65,14 @@ def read_weighting(
     matrix, origin = _sampling_covariance(spec, model, targets, inputs)
     known = ~np.isnan(np.diag(matrix))
     errors = np.sqrt(np.diag(matrix))
-    scales = np.where(
-        table["scale"].notna(), table["scale"], smoothed_errors(targets, layout, errors)
-    )
+    foretold, follows = smoothed_errors(targets, layout, errors)
+    scales = np.where(table["scale"].notna(), table["scale"], foretold)
+    follows *= (table["scale"].isna().to_numpy() & (settings.matrix is None))[:, None]
+    understated = np.where(errors < foretold / UNDERSTATED, foretold**2 - errors**2, 0.0)
     weights = table["weight"].to_numpy()
 
     if settings.weighting in {"diagonal", "optimal"}:
-        scales = errors
+        scales, follows = errors, np.eye(len(errors))
         if not known.all():
             raise InputError(
                 f'weighting = "{settings.weighting}" needs sampling errors, and '
@@ -98,7 +112,16 @@ def read_weighting(
     uncorrelated = stated.to_numpy() & (settings.covariance.file is None)
     noise_factor = 1 + 1 / (settings.simulated_samples or model.simulated_samples())
     return Weighting(
-        whitener, first, scales, matrix, origin, bool(known.all()), uncorrelated, noise_factor
+        whitener,
+        first,
+        scales,
+        matrix,
+        origin,
+        bool(known.all()),
+        uncorrelated,
+        noise_factor,
+        follows,
+        understated,
     )
 
 
@@ -127,7 +150,7 @@ def _sampling_covariance(
         if max(settings.lags or 0, settings.block_length or 0) >= periods:
             raise InputError(f"estimate.covariance: use lags and blocks below {periods} periods.")
         if settings.method == "newey-west":
-            lags = covariance.default_lags(periods) if settings.lags is None else settings.lags
+            lags = bartlett_lags(spec, periods)
             block = covariance.newey_west(targets.terms, targets.statistics(model), lags)
             origins.append(f"the time series (Newey-West, {lags} lags)")
         else:

@@ -30,15 +30,23 @@ def estimates(result: Run, *, meanings: bool) -> View:
     result, note = _without_profiles(result, "estimates")
     table = result.tables["estimates"]
     whole = view(result, "estimates", len(table))
-    ends = ("lower", "upper", "bootstrap_lower", "bootstrap_upper")
-    errors = ("std_error", "std_error_robust", "std_error_worst_case")
+    ends = ("lower", "upper", "interval", "bootstrap_lower", "bootstrap_upper")
+    errors = ["std_error", "std_error_worst_case"]
+    if meanings or result.record["inference"].get("prefer_robust"):
+        errors.append("std_error_robust")
+    else:
+        whole = replace(whole, note=whole.note.replace(" std_error_robust allows for misfit.", ""))
     shown = whole.only("parameter", "estimate", *errors, *ends)
-    flags = np.select([table["at_bound"], ~table["identified"]], ["on a bound", "unidentified"], "")
+    weak = [result.record["parameters"][name].get("weak", False) for name in table["parameter"]]
+    states = [table["at_bound"], ~table["identified"], np.array(weak, bool)]
+    flags = np.select(states, ["on a bound", "unidentified", "weak"], "")
     columns = shown.columns + [Column("flag", flags.tolist(), False)] * any(flags)
     if meanings:
         columns.append(_meanings(result, table["parameter"].tolist()))
     columns = [each for each in columns if any(each.cells)]
-    return replace(shown, columns=columns, note=sentences(note, shown.note))
+    if open_ends := result.record.get("diagnostics", {}).get("unbounded_ends"):
+        note += f" The data do not bound {listing(open_ends)}: that end is its bound, or blank."
+    return replace(shown, columns=columns, note=sentences(note.strip(), shown.note))
 
 
 def policy(result: Run) -> View:

@@ -76,6 +76,8 @@ def search(record: Record) -> Facts:
     if starts := record.get("multistart"):
         facts["Starts"] = _searches(starts, "starts")
         facts["Distinct optima"] = str(starts["optima"])
+    if "further_starts" in record:
+        facts["Further starts"] = f"{record['further_starts']} ended, to look for a better optimum"
     if draws := record.get("bootstrap"):
         facts["Bootstrap draws"] = _searches(draws, "draws")
     if grid := record.get("grid"):
@@ -109,7 +111,8 @@ def diagnostics(record: Record) -> Facts:
         "On a bound": _listed(found["at_bound"], 20),
         "Binding limits": _listed(found.get("binding_limits", ()), 20),
         "Unidentified": " ".join(found["unidentified_directions"]) or "none",
-        "Weakly identified": " ".join(found["weak_directions"]) or "none",
+        "Weakly identified": " ".join(found["weak_directions"])
+        or _listed(name for name, each in record.get("parameters", {}).items() if each.get("weak")),
         "Redundant moments": _listed(
             (listing(group, 6) for group in found["redundant_moments"]), 6, "; "
         ),

@@ -41,9 +41,15 @@ class Clusters:
 
     def covariance(self, estimators: Sequence[Estimator]) -> np.ndarray:
         """That of the sums of the scores. Clusters without a group's people count, with 0."""
-        sizes, count = self.sizes, len(self._stratum)
-        spread = np.sqrt(sizes / np.maximum(sizes - 1, 1))[self._stratum]
-        totals = sparse.vstack([self._totals(each, spread) for each in estimators], "csr")
+        return self.covariance_of(self.terms(estimators))
+
+    def terms(self, estimators: Sequence[Estimator]) -> sparse.csr_array:
+        """Each cluster's part of each estimate's error, in a column."""
+        spread = np.sqrt(self.sizes / np.maximum(self.sizes - 1, 1))[self._stratum]
+        return sparse.vstack([self._totals(each, spread) for each in estimators], "csr")
+
+    def covariance_of(self, terms: sparse.sparray) -> np.ndarray:
+        sizes, count, totals = self.sizes, len(self._stratum), sparse.csr_array(terms)
         # Each stratum's mean, times the root of its size.
         centring = (np.where(sizes > 1, sizes**-0.5, 0)[self._stratum], self._stratum)
         centres = totals @ sparse.csr_array((*centring, np.arange(count + 1)), (count, len(sizes)))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from scipy import sparse
 
 from hmjax.data.micro.column import Column
 from hmjax.data.micro.estimators import Estimator, OfMeans
@@ -42,6 +43,20 @@ class ReplicateWeights:
 
     def covariance(self, estimators: Sequence[Estimator]) -> np.ndarray:
         """NaN for a group that some replicate lacks."""
+        terms = self._deviations(estimators)
+        with np.errstate(all="ignore"):
+            return terms @ terms.T
+
+    def terms(self, estimators: Sequence[Estimator]) -> sparse.csr_array:
+        """Each replicate's part of each estimate's error, in a column."""
+        return sparse.csr_array(self._deviations(estimators))
+
+    def covariance_of(self, terms: sparse.sparray) -> np.ndarray:
+        dense = terms.toarray()
+        centred = dense - dense.mean(axis=1, keepdims=True)
+        return centred @ centred.T
+
+    def _deviations(self, estimators: Sequence[Estimator]) -> np.ndarray:
         for place, lacking in self._lacking.items():
             for rows in (each.rows[lacking[each.rows]] for each in estimators):
                 if rows.size:
@@ -57,7 +72,7 @@ class ReplicateWeights:
             found |= zip(smooth, summing.result(), strict=True)
         with np.errstate(all="ignore"):
             deviations = np.hstack([found[each] - each.estimate for each in estimators])
-            return deviations.T * self._factors @ deviations
+            return deviations.T * np.sqrt(self._factors)
 
     def _of_means(self, estimators: list[OfMeans]) -> list[np.ndarray]:
         """One pass over the weights adds up the terms of all the estimators."""

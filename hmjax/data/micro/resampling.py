@@ -1,7 +1,8 @@
 """The covariance and the resamples of all the moments of one survey."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -60,6 +61,12 @@ class Resampler:
         count = len(self._copies)
         spread = self._estimates - self._estimates.mean(axis=0)
         return spread * np.sqrt((1 + 1 / count) / max(count - 1, 1))
+
+    def terms(self) -> tuple[Any, Callable[[Any], np.ndarray]]:
+        """A sparse row for each moment, whose sum moves with it; and such sums' covariance."""
+        errors = self._errors[0]
+        terms = errors.terms([each.proxy for each in self._copies[0]])
+        return terms[self._wanted], errors.covariance_of
 
     def blocks(self) -> list[tuple[int, int]]:
         """For each set of moments that covary, their number and their degrees of freedom."""

@@ -1,7 +1,9 @@
-"""Estimated profiles and policy paths, with their bands."""
+"""Estimated profiles and policy paths, with their bands; and the loss's profiles."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -20,6 +22,41 @@ NAMES = {"estimate": "Estimate", "value": "Best policy"}
 
 
 def drawings(result: Run) -> Iterator[Drawing]:
+    yield from _paths(result)
+    if (table := result.tables.get("interval_profiles")) is not None:
+        groups = table.groupby("parameter", sort=False)
+        panels = [_loss(result.record["parameters"][name], name, own) for name, own in groups]
+        about = result.record["tables"]["interval_profiles"]
+        yield from Drawing(
+            "interval_profiles", "Estimates", about["title"], panels, about["note"]
+        ).pages()
+
+
+def _loss(found: dict[str, Any], name: str, table: pd.DataFrame) -> Panel:
+    """The root of the rise is nearly straight, so that is what is joined between the points."""
+    values, loss = table["value"].to_numpy(), table["loss"].to_numpy()
+    estimate, least = found["estimate"], loss.min()
+    near = abs(values - estimate) <= 30 * np.median(abs(values - estimate))
+    x = np.union1d(np.linspace(values[near].min(), values[near].max(), 200), values[near])
+    joined = least + np.interp(x, values, np.sqrt(loss - least)) ** 2
+    rise = table["cut_off"].max() - least
+
+    def draw(axes: Axes) -> None:
+        for low, high in found.get("pieces") or [(found["lower"], found["upper"])]:
+            ends = (
+                x[0] if low is None else max(low, x[0]),
+                x[-1] if high is None else min(high, x[-1]),
+            )
+            axes.axvspan(*ends, color=BLUE, alpha=0.12, linewidth=0, **keyed("Interval"))
+        axes.plot(x, joined, color=BLUE, **keyed("Least loss"))
+        axes.plot(values[near], loss[near], "o", color=BLUE, ms=2.5)
+        axes.plot(values[near], table["cut_off"][near], "k--", linewidth=1, **keyed("Cut-off"))
+        axes.set_ylim(least - 0.1 * rise, least + 2 * rise)
+
+    return Panel(draw, x=name, y="loss")
+
+
+def _paths(result: Run) -> Iterator[Drawing]:
     for name, (section, value, other) in KINDS.items():
         if name not in result.tables:
             continue

@@ -26,7 +26,7 @@ MOST_OUTCOMES = 9
 MOST_BARS = 30
 MOST_PATHS = 4
 MOST_LINES = 14
-BANDS = "Black lines are delta-method intervals."
+BANDS = "Black lines are the bands."
 
 
 def drawings(result: Run) -> Iterator[Drawing]:

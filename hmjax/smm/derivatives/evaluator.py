@@ -1,5 +1,6 @@
 """A problem's moments and their Jacobian at points in the search's coordinates."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -105,6 +106,11 @@ class Evaluator:
         self._margins = structure.positions([structure.leaves.margins])
         self._rows = np.searchsorted(solver.tracked, np.append(self._moments, self._margins))
         self._domain = problem.domain
+
+    def given(self, names: Sequence[str], values: np.ndarray) -> "Evaluator":
+        """With other values of these fixed parameters."""
+        parameters = self.problem.parameters.replace(**dict(zip(names, values, strict=True)))
+        return Evaluator(dataclasses.replace(self.problem, parameters=parameters), self.solver)
 
     @property
     def autodiff(self) -> bool:

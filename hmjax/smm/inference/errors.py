@@ -10,7 +10,7 @@ from hmjax.smm.objective.problem import Problem
 from hmjax.smm.search.fit import Fit
 from hmjax.smm.search.state import known
 
-DISAGREEMENT = 2.0  # a ratio of the two standard errors that is worth a warning
+DISAGREEMENT = 2.0  # a ratio of the two standard errors from which bands show both
 
 
 class Estimate(NamedTuple):
@@ -20,11 +20,20 @@ class Estimate(NamedTuple):
     fit: Fit
     around: Surroundings
     local: Linearization
+    first_stage: np.ndarray  # what each of its independent errors does to the values, by column
 
     @classmethod
-    def of(cls, problem: Problem, fit: Fit, around: Surroundings, stated: np.ndarray) -> "Estimate":
-        covariance = residual_covariance(fit, stated, around.noise)
-        return cls(problem, fit, around, linearize(problem, fit, around.jacobian, covariance))
+    def of(
+        cls,
+        problem: Problem,
+        fit: Fit,
+        around: Surroundings,
+        stated: np.ndarray,
+        first_stage: np.ndarray,
+    ) -> "Estimate":
+        covariance = residual_covariance(fit, stated, around.noise, first_stage)
+        local = linearize(problem, fit, around.jacobian, covariance)
+        return cls(problem, fit, around, local, first_stage)
 
     @property
     def values(self) -> np.ndarray:
@@ -35,26 +44,45 @@ class Estimate(NamedTuple):
         return self.fit.here.values[: len(self.problem.targets)]
 
     @property
+    def _following(self) -> tuple[np.ndarray, np.ndarray]:
+        """How the estimates undo a shift of the values: through the moments, and the limits."""
+        fit, local, values = self.fit, self.local, np.eye(len(self.fit.targets))
+        limits = local.inverse[2] @ fit.rigid(values, fit.binding)
+        return -local.response @ values[: len(self.moments)], -limits
+
+    @property
     def covariance(self) -> np.ndarray:
-        """The sandwich, with what the simulation's noise in the binding limits adds to it."""
-        fit, local, noise = self.fit, self.local, self.around.noise
-        if len(noise.sites) < 2 or not fit.binding.any():
-            return local.covariance
-        response = local.inverse[2] @ fit.rigid(np.eye(len(fit.targets)), fit.binding)
-        shared = response @ noise.covariance
-        cross = shared[:, : len(local.whitener)] @ local.response.T * fit.setup.noise_unknown
-        return local.covariance + shared @ response.T + cross + cross.T
+        """The sandwich, with what the simulation and a first stage add through binding limits."""
+        fit, noise = self.fit, self.around.noise
+        if not fit.binding.any():
+            return self.local.covariance
+        (moments, limits), shifts = self._following, self.first_stage @ self.first_stage.T
+        simulated = noise.covariance if len(noise.sites) > 1 else 0.0
+        cross = limits @ (shifts + simulated * fit.setup.noise_unknown) @ moments.T
+        return self.local.covariance + limits @ (shifts + simulated) @ limits.T + cross + cross.T
+
+    @property
+    def first_stage_effects(self) -> np.ndarray:
+        """What each of its independent errors does to the estimates."""
+        return sum(self._following) @ self.first_stage
+
+    @property
+    def curvature(self) -> np.ndarray:
+        return self.around.curvature / np.outer(*[self.problem.box.stretch(self.values)] * 2)
 
     def robust(self, usual: np.ndarray) -> np.ndarray:
         stretches = np.outer(*[self.problem.box.stretch(self.values)] * 2)
-        measured = (self.around.curvature, self.around.gradient_noise)
-        return self.local.robust_covariance(usual, *(each / stretches for each in measured))
+        noise = self.around.gradient_noise / stretches
+        return self.local.robust_covariance(usual, self.curvature, noise)
 
 
-def residual_covariance(fit: Fit, stated: np.ndarray, noise: Noise) -> np.ndarray:
-    """Of model minus data: as the job states it, and with the simulation's noise if it does not."""
+def residual_covariance(
+    fit: Fit, stated: np.ndarray, noise: Noise, first_stage: np.ndarray
+) -> np.ndarray:
+    """Of model minus data, with the simulation's noise if the job does not state it."""
     measured = fit.setup.noise_unknown and len(noise.sites) > 1
-    return stated + noise.covariance[: len(stated), : len(stated)] if measured else stated
+    added = first_stage @ first_stage.T + (noise.covariance if measured else 0.0)
+    return stated + added[: len(stated), : len(stated)]
 
 
 def linearize(

@@ -65,6 +65,11 @@ class Linearization:
         return self.inverse[0] @ self.whitener
 
     @cached_property
+    def inverse_hessian(self) -> np.ndarray:
+        """Gauss-Newton's, of half the loss."""
+        return self.interior.pseudo_inverse @ self.interior.pseudo_inverse.T
+
+    @cached_property
     def covariance(self) -> np.ndarray:
         """The sandwich. Only its projections on identified combinations have a meaning."""
         prior = self.inverse[1] @ self.inverse[1].T
@@ -100,19 +105,24 @@ class Linearization:
     def robust_covariance(
         self, usual: np.ndarray, curvature: np.ndarray, gradient_noise: np.ndarray
     ) -> np.ndarray:
-        """Hall and Inoue's (2003) covariance for a model that misses, at fixed weights."""
+        """Hall and Inoue's (2003) covariance for a model that misses."""
         correction = self.newton_correction(curvature)
         if correction is None:
             return np.full_like(usual, np.nan)
-        inverse = self.interior.pseudo_inverse @ self.interior.pseudo_inverse.T
+        inverse = self.inverse_hessian
         return correction @ (usual + inverse @ gradient_noise @ inverse) @ correction.T
+
+
+def normal_quantile(level: float) -> float:
+    """The standard errors on each side of a normal interval."""
+    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def interval(
     value: np.ndarray, error: np.ndarray, level: float, domain: Domain = ANY_NUMBER
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Cut to the domain, which costs no coverage, since the truth lies in it."""
-    reach = NormalDist().inv_cdf((1 + level) / 2) * error
+    """The normal one. Cutting it to the domain costs no coverage: the truth lies within."""
+    reach = normal_quantile(level) * error
 
     def end(excluded: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore"):

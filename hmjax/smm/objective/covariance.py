@@ -29,20 +29,38 @@ def values_and_slopes(statistics: Statistics, means: Any) -> tuple[Array, Array]
     return jax.vmap(statistics)(means), jax.vmap(jax.jacfwd(statistics))(means)
 
 
-def newey_west(terms: np.ndarray, statistics: Statistics, lags: int) -> np.ndarray:
-    """Bartlett-weighted long-run covariance of the terms' means, then the delta method.
-
-    `terms` has a row a period; a further axis before that holds several samples.
-    """
-    periods, means = terms.shape[-2], terms.mean(axis=-2)
-    centred = terms - means[..., None, :]
-    long_run = centred.mT @ centred
+def bartlett_sums(series: np.ndarray, lags: int) -> np.ndarray:
+    """Each period's deviation from the mean, plus those of its neighbours at Bartlett's weights."""
+    centred = series - series.mean(axis=-2, keepdims=True)
+    sums = centred.copy()
     for lag in range(1, lags + 1):
-        cross = centred[..., lag:, :].mT @ centred[..., :-lag, :]
-        long_run += (1 - lag / (lags + 1)) * (cross + cross.mT)
+        weighted = (1 - lag / (lags + 1)) * centred
+        sums[..., lag:, :] += weighted[..., :-lag, :]
+        sums[..., :-lag, :] += weighted[..., lag:, :]
+    return sums
+
+
+def long_run(series: np.ndarray, lags: int) -> np.ndarray:
+    """Newey and West's covariance of the columns' means.
+
+    `series` has a row a period; a further axis before that holds several samples.
+    """
+    centred = series - series.mean(axis=-2, keepdims=True)
+    products = centred.mT @ bartlett_sums(series, lags) / series.shape[-2] ** 2
+    return (products + products.mT) / 2
+
+
+def influence(terms: np.ndarray, statistics: Statistics) -> np.ndarray:
+    """Series, one for each moment, whose means move with the moments to first order."""
+    means = terms.mean(axis=-2)
     found = values_and_slopes(statistics, means.reshape(-1, means.shape[-1]))[1]
     slopes = np.asarray(found).reshape(*means.shape[:-1], *found.shape[1:])
-    return slopes @ long_run @ slopes.mT / periods**2
+    return (terms - means[..., None, :]) @ slopes.mT
+
+
+def newey_west(terms: np.ndarray, statistics: Statistics, lags: int) -> np.ndarray:
+    """The covariance of moments that are functions of the terms' means."""
+    return long_run(influence(terms, statistics), lags)
 
 
 def block_bootstrap(
@@ -60,9 +78,9 @@ def block_bootstrap(
 
 def _standardised_eigen(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     # On the correlation scale, so that the moments' units do not decide the rank.
-    spread = np.sqrt(np.abs(np.diag(matrix)))
+    spread = np.sqrt(np.abs(np.linalg.diagonal(matrix)))
     spread = np.where(spread > 0, spread, 1.0)
-    values, vectors = np.linalg.eigh(matrix / spread / spread[:, None])
+    values, vectors = np.linalg.eigh(matrix / spread[..., None, :] / spread[..., None])
     return spread, np.where(np.abs(values) > SINGULAR, values, 0.0), vectors
 
 
@@ -99,10 +117,10 @@ def root(matrix: np.ndarray) -> np.ndarray:
 
 
 def inverse_root(matrix: np.ndarray) -> np.ndarray:
-    """R with R'R = the inverse of matrix, or a generalised inverse if it is singular."""
+    """R with R'R = the inverse of matrix, or a generalised one; also for each of a stack."""
     spread, values, vectors = _standardised_eigen(matrix)
-    inverse = np.divide(1, np.sqrt(values), out=np.zeros_like(values), where=values > 0)
-    return vectors * inverse @ vectors.T / spread
+    inverse = 1 / np.sqrt(np.where(values > 0, values, np.inf))
+    return vectors * inverse[..., None, :] @ vectors.mT / spread[..., None, :]
 
 
 def dependencies(matrix: np.ndarray) -> np.ndarray:

@@ -117,8 +117,12 @@ def minimize_each(
     count: int,
     monitor: Monitor,
     stage: str,
+    seconds: float = np.inf,
 ) -> Ending:
-    """Search from each of `count` starts. A finished search gives up its slot to the next."""
+    """Search from each of `count` starts. A finished search gives up its slot to the next.
+
+    After so many `seconds`, all end where they stand.
+    """
     saved, began = monitor.restore(stage), time.monotonic()
     values, parameters = start(0).slopes.shape
     ended = Ending.table(count, values, parameters, saved)
@@ -162,6 +166,13 @@ def minimize_each(
                 if isinstance(found, Ending):
                     ended.record(place, found)
                     del running[place]
+            if seconds < np.inf and batch.once(lambda: time.monotonic() - began > seconds):
+                ended.outcome[ended.outcome == Outcome.running] = Outcome.out_of_time
+                for place in list(running):
+                    last = running.pop(place)
+                    ended.record(
+                        place, Ending.of(searcher.fit(last), last.steps, Outcome.out_of_time)
+                    )
             monitor.update(stage, state, int(np.count_nonzero(ended.outcome)), count, "")
     return ended
 

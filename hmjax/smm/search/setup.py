@@ -20,6 +20,7 @@ class Outcome(enum.IntEnum):
     flat = 5
     infeasible = 6
     unbounded = 7
+    out_of_time = 8  # only further starts are given a time
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,132 @@
+"""Intervals from the profile of the loss: the least loss at each value of one parameter."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hmjax.smm.inference import walks
+from hmjax.smm.inference.cutoffs import Cutoffs, weak_cutoff
+from hmjax.smm.inference.errors import Estimate
+from hmjax.smm.inference.resampling import held
+from hmjax.smm.inference.walks import End, Track, Visit
+from hmjax.smm.search.pool import Ending
+from hmjax.smm.search.setup import Outcome
+from hmjax.smm.search.state import Search
+
+ACCURACY, ROUGH_ACCURACY = 0.02, 0.06  # of an end's distance from the estimate
+FARTHEST, FARTHEST_IN_LOGS = 1e3, 20.0  # large moves, beyond which an end counts as unbounded
+# Identification is weak if, so many normal half-widths out, the profile has under this share of
+# the height that a normal one would.
+FAR, FLAT = 10.0, 1 / 3
+
+SearchEach = Callable[[list[Search]], Ending]
+
+
+class Profile(NamedTuple):
+    """In the search's coordinates."""
+
+    sides: tuple[list[End], list[End]]  # below the estimate and above it, each outwards
+    visits: list[tuple[Visit, float]]  # each with the cut-off there
+    weak: bool
+
+    @property
+    def ends(self) -> list[End]:
+        return [*reversed(self.sides[0]), *self.sides[1]]
+
+
+class Profiler:
+    def __init__(self, estimate: Estimate, cut: Cutoffs, search_each: SearchEach) -> None:
+        self._estimate, self._fit, self._cut = estimate, estimate.fit, cut
+        self._search_each = search_each
+        self._accuracy = ROUGH_ACCURACY if estimate.fit.noisy else ACCURACY
+        self._centre = Visit(estimate.fit.point, estimate.fit.loss, 0.0)
+        self._visits: dict[int, list[tuple[Visit, float]]] = {}
+        self._weak_rises: dict[int, float] = {}
+
+    def profiles(self, places: list[int], level: float | None) -> dict[int, Profile]:
+        """With a `level`, weakly identified parameters get Stock and Wright's set at that level."""
+        self._visits = {j: [(self._centre, self._fit.loss + self._cut.rises[j])] for j in places}
+        sides = [(place, sign) for place in places for sign in (-1, 1)]
+        found = walks.together([self._interval(*side) for side in sides], self._visit)
+        ends = {side: [end] for side, end in zip(sides, found, strict=True)}
+        if level is not None:
+            flat = walks.together([self._flattens(*s, *ends[s]) for s in sides], self._visit)
+            for place in {place for (place, _), each in zip(sides, flat, strict=True) if each}:
+                wider = weak_cutoff(self._estimate, place, level) - self._fit.loss
+                self._weak_rises[place] = max(wider, self._cut.rises[place])
+            weak = [side for side in sides if side[0] in self._weak_rises]
+            found_again = walks.together([self._set(*side) for side in weak], self._visit)
+            ends |= zip(weak, found_again, strict=True)
+        return {
+            j: Profile((ends[j, -1], ends[j, 1]), self._shown(j), j in self._weak_rises)
+            for j in places
+        }
+
+    def _shown(self, place: int) -> list[tuple[Visit, float]]:
+        weak = self._fit.loss + self._weak_rises.get(place, np.nan)
+        visits = [(visit, own if np.isnan(weak) else weak) for visit, own in self._visits[place]]
+        return sorted(visits, key=lambda pair: pair[0].point[place])
+
+    def _track(self, place: int, sign: int) -> tuple[Track, float]:
+        """Also the distance of the normal end."""
+        fit, box, reach = self._fit, self._estimate.problem.box, self._cut.reaches[place]
+        if box.log[place]:
+            share = reach / self._estimate.values[place]
+            reach = abs(np.log1p(sign * share)) if share < 0.9 else np.log1p(share)
+        first = reach or fit.widths[place] / 100
+        farthest = FARTHEST_IN_LOGS if box.log[place] else FARTHEST * max(first, fit.widths[place])
+        room = abs((fit.upper if sign > 0 else fit.lower)[place] - fit.point[place])
+        direction = sign * self._cut.directions[place]
+        return Track(place, self._centre, direction, min(room, farthest), self._accuracy), first
+
+    def _interval(self, place: int, sign: int) -> walks.Walk[End]:
+        track, first = self._track(place, sign)
+        return (
+            (yield from walks.crossing(track, first)) if track.reach else End(np.nan, self._centre)
+        )
+
+    def _flattens(self, place: int, sign: int, end: End) -> walks.Walk[bool]:
+        track, first = self._track(place, sign)
+        far = min(FAR * first, track.reach)
+        if track.distance(end.last) < (1 + 2 * ACCURACY) * first or far <= first / FLAT:
+            return False
+        visit = end.last
+        if track.distance(visit) < far:
+            visit = yield track.toward(far, end.last, self._centre)
+        return visit.height < FLAT * track.distance(visit) / first
+
+    def _set(self, place: int, sign: int) -> walks.Walk[list[End]]:
+        track, first = self._track(place, sign)
+        return (
+            (yield from walks.crossings(track, first))
+            if track.reach
+            else [End(np.nan, self._centre)]
+        )
+
+    def _visit(self, places: np.ndarray, points: np.ndarray) -> list[Visit]:
+        fit, starts = self._fit, []
+        search = fit.search._replace(slopes=self._estimate.around.jacobian)
+        for place, point in zip(places, np.clip(points, fit.lower, fit.upper), strict=True):
+            # A search may stop once what is left is a small part of the rise.
+            left = self._accuracy * self._cut.rises[place] / 2
+            tolerance = np.sqrt(left / (fit.loss + self._cut.rises[place]))
+            start = held(fit.at(search), point, np.arange(len(point)) == place)
+            starts.append(
+                start.changed(tolerance=tolerance * (not fit.setup.limited) or fit.tolerance)
+            )
+        found, visits = self._search_each(starts), []
+        for row, place in enumerate(places.tolist()):
+            point, loss, outcome = found.point[row], found.loss[row], found.outcome[row]
+            barred = outcome == Outcome.infeasible
+            if barred or np.isinf(loss):
+                visits.append(Visit(point, np.inf, np.inf, barred))
+                continue
+            rise = self._weak_rises.get(place) or self._cut.rise(place, point)
+            visit = Visit(point, loss, np.sqrt(max(loss - fit.loss, 0) / rise))
+            if outcome == Outcome.out_of_steps and visit.height > 1:  # it may yet have got below
+                visit = Visit(point, np.inf, np.inf)
+            else:
+                self._visits[place].append((visit, fit.loss + rise))
+            visits.append(visit)
+        return visits
