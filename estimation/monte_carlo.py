@@ -25,6 +25,7 @@ from hmjax.models.health_rbc.moments import OBSERVED
 PEOPLE = 500  # in each group of a data set
 RESAMPLES = 200
 DATA_RADIUS = 1.8
+SLOPES = "Autodiff does not follow"  # the rough kinds are written so that this is always said
 
 
 def truth(kind: Any) -> dict[str, float]:
@@ -132,12 +133,14 @@ def replicate(name: str, seed: int) -> list[dict[str, Any]]:
         inside = ~(value < pieces[:, 0]) & ~(value > pieces[:, 1])  # an open end is NaN
         row |= {
             "converged": True,
+            **own[["estimate", "std_error", "lower", "upper"]],
+            "loss": record["loss"],
             "covers": inside.any(),
             "normal covers": abs(own["estimate"] - value) <= 1.96 * own["std_error"],
             "width": (own["upper"] - own["lower"]) / (2 * 1.96 * own["std_error"] or np.nan),
             "profiled": own.get("interval") == "profile",
             "rejects": record["j_test"]["p_value"] < 0.05 if record["j_test"] else np.nan,
-            "warning": " ".join(record["warnings"]) or None,
+            "warning": " ".join(w for w in record["warnings"] if not w.startswith(SLOPES)) or None,
         }
     return rows
 

@@ -8,6 +8,7 @@ from hmjax.commands.inference import Inference
 from hmjax.commands.replications import outcome_counts, searches_table, warn_of_failures
 from hmjax.commands.time_series import FROM_MODEL
 from hmjax.jobs.target_draws import target_noise
+from hmjax.smm.inference.linearization import normal_quantile
 from hmjax.smm.inference.resampling import percentile_interval, redrawn
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.objective.covariance import normal_draws
@@ -47,6 +48,6 @@ def _noise(inference: Inference, draws: int) -> np.ndarray:
     # Blocks understate a persistent series' errors as Newey and West do, so each estimate's
     # response is stretched until its spread is the calibrated one.
     moves = noise @ estimate.local.response.T
-    wanted = np.sqrt(np.diag(inference.usual))
+    wanted = inference.cutoffs.reaches.mean(axis=0) / normal_quantile(job.spec.estimate.level)
     stretch = np.nan_to_num(wanted / moves.std(axis=0).clip(1e-300), posinf=1).clip(1)
     return noise + moves * (stretch - 1) @ estimate.local.jacobian.T

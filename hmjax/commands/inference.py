@@ -7,11 +7,12 @@ import numpy as np
 
 from hmjax.commands import time_series
 from hmjax.commands.estimator import Estimator
-from hmjax.commands.intervals import Intervals, find_intervals
+from hmjax.commands.intervals import Intervals, find_intervals, is_checked
 from hmjax.commands.notices import noisy_slope_notices
 from hmjax.jobs.job import Job
 from hmjax.jobs.weight_noise import weight_noise
-from hmjax.smm.inference.cutoffs import Cutoffs, cutoffs
+from hmjax.smm import batch
+from hmjax.smm.inference.cutoffs import Cutoffs, calibrated_across, cutoffs
 from hmjax.smm.inference.errors import Estimate
 from hmjax.smm.inference.overidentification import REJECTION_LEVEL, JTest, j_test, penalty_test
 from hmjax.smm.inference.surroundings import Noise, measure_at_estimate, misfits
@@ -84,7 +85,12 @@ class Inference:
     @cached_property
     def cutoffs(self) -> Cutoffs:
         robust = self.robust if self.misses and np.isfinite(self.robust).all() else None
-        return cutoffs(self.estimate, self.job.spec.estimate.level, *self.calibration[:2], robust)
+        factors, factors_at, *_ = self.calibration
+        cut = cutoffs(self.estimate, self.job.spec.estimate.level, factors, robust)
+        if not (factors_at and is_checked(self.job, len(factors))):
+            return cut
+        with self._monitor.doing("Simulating at the ends of the intervals"):
+            return batch.once(lambda: calibrated_across(self.estimate, cut, factors_at))
 
     @cached_property
     def intervals(self) -> Intervals:

@@ -22,7 +22,7 @@ from hmjax.smm.search.pool import Ending
 from hmjax.smm.search.state import Search
 
 MOST_CHECKED = 30  # parameters: with more, only the job's own word brings profiles
-MOST_STEPS = 60  # of each search along a profile, without limits
+MOST_STEPS, MOST_ROUGH_STEPS = 60, 4  # of each search along a profile, without limits
 
 
 class Intervals(NamedTuple):
@@ -61,14 +61,18 @@ def find_intervals(
         return Intervals(*ends, np.zeros(len(values), bool), {})
 
     # An equality limit may leave a parameter no room at all.
-    normal = local.regular & (cut.rises <= 1e-8 * cut.rises.max(initial=estimate.fit.scale))
+    normal = local.regular & (cut.rises[0] <= 1e-8 * cut.rises.max(initial=estimate.fit.scale))
     if settings.intervals == "auto":
         places = np.flatnonzero(local.regular & ~normal)
         with monitor.doing("Checking the intervals against the loss"):
             normal[places] = batch.once(lambda: normal_ends_hold(estimate, cut, places))
 
     steps = estimator.setup.settings.max_steps
-    steps = steps if estimator.setup.limited else min(steps, MOST_STEPS)
+    if not estimator.setup.limited:
+        steps = min(
+            steps,
+            MOST_ROUGH_STEPS if estimate.fit.noisy and estimator.setup.simulated else MOST_STEPS,
+        )
     held = dataclasses.replace(estimator.setup.settings, optimizer="lm", max_steps=steps)
     trusting, rounds = estimator.with_setup(trusted=True, settings=held), itertools.count(1)
 
@@ -79,8 +83,8 @@ def find_intervals(
     level = settings.level if job.weighting.sampling else None
     wanted = np.flatnonzero(identified & ~normal).tolist()
     profiles = Profiler(estimate, cut, search_each).profiles(wanted, level)
-    lower = np.where(normal, values - cut.reaches, box.lower)
-    upper = np.where(normal, values + cut.reaches, box.upper)
+    lower = np.where(normal, values - cut.reaches[0], box.lower)
+    upper = np.where(normal, values + cut.reaches[1], box.upper)
     for place, profile in profiles.items():
         lower[place], *_, upper[place] = _ends(estimate, place, profile)
     return Intervals(lower, upper, ~normal, profiles)
@@ -146,7 +150,7 @@ def profile_ends(
             turn[:count] -= cut.directions[place] * stretch / stretch[place]
         for end in profile.ends:
             point = box.natural(end.last.point)
-            reach = cut.reaches[place]
+            reach = cut.reaches[:, place].max()
             move = turn * np.clip(point[place] - values[place], -reach, reach)
             move[:count] = np.clip(point + move[:count], box.lower, box.upper) - values
             rows += [move] * bool(move.any())

@@ -17,7 +17,7 @@ from hmjax.smm.inference.sensitivity import Response
 MAX_ENTRIES_LISTED = 30  # longer profiles appear only whole, unless the job names them
 FORMS = {"": "Gauss-Newton", "_exact": "exact"}
 WHOLE = "A row NAME[all] scales a whole profile by a factor, whose value is 1."
-UNCALIBRATED = " Neither is calibrated for the short time series, unlike those of `estimate`."
+UNCALIBRATED = " Neither is calibrated for time series, unlike those of `estimate`."
 MEASURES = {
     "noise": "Elasticity of each estimate's variance in a moment's variance",
     "noise_optimal": "Elasticity of each variance in a moment's variance, optimal weights",

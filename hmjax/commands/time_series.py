@@ -135,7 +135,7 @@ def calibrate(job: Job, estimate: Estimate) -> Calibration:
         f"The {len(series)} periods are so persistent that they are worth only about "
         f"{alike.independent_periods:.1f} independent ones, too few for any interval to be "
         "reliable. Use a longer or a differenced series, or let the model simulate `samples`."
-    ) * (alike.independent_periods < FEWEST_PERIODS)
+    ) * bool(alike.independent_periods < FEWEST_PERIODS)
     return Calibration(factors(repeated, estimate.local.jacobian), None, repeated, meaning, warning)
 
 

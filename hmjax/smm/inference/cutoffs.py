@@ -12,18 +12,19 @@ from hmjax.smm.inference.linearization import Linearization, normal_quantile
 AGREEMENT, ROUGH_AGREEMENT = 0.1, 0.25  # between a normal end's distance and the profile's
 LARGEST_CORRECTION = 4.0  # rises: what a linear step of the other parameters may be said to gain
 
+MOST_CALIBRATIONS = 3  # of one end
+TO_A_BOUND = 0.9  # of the way: a model may have no samples on it
+
 
 class Cutoffs(NamedTuple):
-    """For each parameter. Under efficient weights every rise is a quantile of chi-squared."""
+    """Under efficient weights and a known covariance, every rise is a quantile of chi-squared."""
 
-    rises: np.ndarray
-    reaches: np.ndarray  # half the width of the normal interval, in natural units
+    rises: np.ndarray  # a row for the parameters' lower ends, and one for their upper ends
+    reaches: np.ndarray  # likewise: the distances of the normal ends, in natural units
     directions: np.ndarray  # a row each: how the coordinates move along its profile, for its 1
-    factors_at: Callable[[np.ndarray], np.ndarray] | None  # on the reaches, at another point
 
-    def rise(self, place: int, point: np.ndarray) -> float:
-        factor = self.factors_at(point)[place] if self.factors_at else 1.0
-        return float(self.rises[place] * np.nan_to_num(factor, nan=1.0) ** 2)
+    def rise(self, place: int, move: float) -> float:
+        return float(self.rises[int(move > 0), place])
 
 
 def unbound(estimate: Estimate) -> Linearization:
@@ -39,7 +40,6 @@ def cutoffs(
     estimate: Estimate,
     level: float,
     factors: np.ndarray,
-    factors_at: Callable[[np.ndarray], np.ndarray] | None,
     robust: np.ndarray | None,
 ) -> Cutoffs:
     """A rise is an estimate's variance over the inverse curvature of its profile.
@@ -63,7 +63,38 @@ def cutoffs(
     np.fill_diagonal(directions, 1)
     reaches = np.sqrt(np.abs(np.where(pinned, pairs[1][0], variances)))
     quantile = normal_quantile(level)
-    return Cutoffs(quantile**2 * scales, quantile * reaches, directions, factors_at)
+    both_sides = np.full((2, 1), quantile)
+    return Cutoffs(both_sides**2 * scales, both_sides * reaches, directions)
+
+
+def calibrated_across(
+    estimate: Estimate, cut: Cutoffs, factors_at: Callable[[np.ndarray], np.ndarray]
+) -> Cutoffs:
+    """With each end's critical value taken at that end, as in Hansen's (1999) grid bootstrap.
+
+    `factors_at` a point are its critical values over the estimate's. They also depend on the other
+    parameters, so each is at least its mean over all the ends.
+    """
+    fit, box, covariance = estimate.fit, estimate.problem.box, unbound(estimate).covariance
+    own, at_ends = np.ones_like(cut.reaches), []
+    for side, place in np.argwhere(cut.reaches * estimate.local.identification.identified > 0):
+        line = (
+            (2 * side - 1) * cut.reaches[side, place] * covariance[place] / covariance[place, place]
+        )
+        room = np.where(line < 0, box.lower, box.upper) - estimate.values
+        for _ in range(MOST_CALIBRATIONS):
+            move = own[side, place] * line
+            move = np.where(abs(move) < TO_A_BOUND * abs(room), move, TO_A_BOUND * room)
+            found = factors_at(
+                np.clip(box.coordinates(estimate.values + move), fit.lower, fit.upper)
+            )
+            found = np.where(found > 0, found, 1.0)
+            change, own[side, place] = found[place] / own[side, place], found[place]
+            if abs(change - 1) < AGREEMENT or move[place] == TO_A_BOUND * room[place]:
+                break
+        at_ends.append(found)
+    own = np.maximum(own, np.mean(at_ends or [1.0], axis=0))
+    return cut._replace(rises=cut.rises * own**2, reaches=cut.reaches * own)
 
 
 def normal_ends_hold(estimate: Estimate, cut: Cutoffs, places: np.ndarray) -> np.ndarray:
@@ -76,7 +107,9 @@ def normal_ends_hold(estimate: Estimate, cut: Cutoffs, places: np.ndarray) -> np
         return np.zeros(len(places), bool)
     trials = []
     for place, sign in ((place, sign) for place in places for sign in (-1, 1)):
-        ends = estimate.values + sign * cut.reaches * (np.arange(len(fit.point)) == place)
+        ends = estimate.values + sign * cut.reaches[int(sign > 0)] * (
+            np.arange(len(fit.point)) == place
+        )
         if box.lower[place] < ends[place] < box.upper[place]:
             move = (box.coordinates(ends) - fit.point)[place] * cut.directions[place]
             if np.all(fit.site.at(move) == fit.point + move):
@@ -94,7 +127,7 @@ def normal_ends_hold(estimate: Estimate, cut: Cutoffs, places: np.ndarray) -> np
         gradient = shifts.T @ residuals + estimate.around.curvature @ move - pull * ~fit.pressed
         frame = fit.frame(shifts * free)[:, free] * free[:, None]
         step = -frame @ np.linalg.lstsq(frame.T @ hessian @ frame, frame.T @ gradient, 1e-6)[0]
-        gain, allowed = -gradient @ step, cut.rise(place, point)
+        gain, allowed = -gradient @ step, cut.rise(place, move[place])
         rise = residuals @ residuals - fit.loss - 2 * pull @ move - gain
         released = (gradient + hessian @ step) * pull <= 0
         inside = np.all(fit.site.at(move + step) == fit.point + (move + step))

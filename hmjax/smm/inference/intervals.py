@@ -1,6 +1,7 @@
 """Intervals from the profile of the loss: the least loss at each value of one parameter."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,8 @@ class Profiler:
 
     def profiles(self, places: list[int], level: float | None) -> dict[int, Profile]:
         """With a `level`, weakly identified parameters get Stock and Wright's set at that level."""
-        self._visits = {j: [(self._centre, self._fit.loss + self._cut.rises[j])] for j in places}
+        centre = self._fit.loss + self._cut.rises.mean(axis=0)
+        self._visits = {place: [(self._centre, centre[place])] for place in places}
         sides = [(place, sign) for place in places for sign in (-1, 1)]
         found = walks.together([self._interval(*side) for side in sides], self._visit)
         ends = {side: [end] for side, end in zip(sides, found, strict=True)}
@@ -54,7 +56,7 @@ class Profiler:
             flat = walks.together([self._flattens(*s, *ends[s]) for s in sides], self._visit)
             for place in {place for (place, _), each in zip(sides, flat, strict=True) if each}:
                 wider = weak_cutoff(self._estimate, place, level) - self._fit.loss
-                self._weak_rises[place] = max(wider, self._cut.rises[place])
+                self._weak_rises[place] = max(wider, self._cut.rises[:, place].max())
             weak = [side for side in sides if side[0] in self._weak_rises]
             found_again = walks.together([self._set(*side) for side in weak], self._visit)
             ends |= zip(weak, found_again, strict=True)
@@ -70,7 +72,8 @@ class Profiler:
 
     def _track(self, place: int, sign: int) -> tuple[Track, float]:
         """Also the distance of the normal end."""
-        fit, box, reach = self._fit, self._estimate.problem.box, self._cut.reaches[place]
+        fit, box = self._fit, self._estimate.problem.box
+        reach = self._cut.reaches[int(sign > 0), place]
         if box.log[place]:
             share = reach / self._estimate.values[place]
             reach = abs(np.log1p(sign * share)) if share < 0.9 else np.log1p(share)
@@ -104,13 +107,27 @@ class Profiler:
             else [End(np.nan, self._centre)]
         )
 
+    def _left(self, point: np.ndarray, values: np.ndarray, slopes: np.ndarray, held: int) -> float:
+        """What the slopes promise. A search of rough moments stalls short of that by chance."""
+        fit = self._fit
+        free = (fit.lower < point) & (point < fit.upper) & (np.arange(len(point)) != held)
+        shifts = fit.whitener @ slopes * free
+        moves = shifts @ fit.frame(shifts) / fit.unit
+        return float(np.sum((fit.whitener @ (values - fit.targets) @ moves) ** 2))
+
+    @cached_property
+    def _left_at_estimate(self) -> float:
+        return self._left(
+            self._fit.point, self._fit.here.values, self._estimate.around.jacobian, -1
+        )
+
     def _visit(self, places: np.ndarray, points: np.ndarray) -> list[Visit]:
         fit, starts = self._fit, []
         search = fit.search._replace(slopes=self._estimate.around.jacobian)
         for place, point in zip(places, np.clip(points, fit.lower, fit.upper), strict=True):
             # A search may stop once what is left is a small part of the rise.
-            left = self._accuracy * self._cut.rises[place] / 2
-            tolerance = np.sqrt(left / (fit.loss + self._cut.rises[place]))
+            rise = self._cut.rises[:, place].min()
+            tolerance = np.sqrt(self._accuracy * rise / 2 / (fit.loss + rise))
             start = held(fit.at(search), point, np.arange(len(point)) == place)
             starts.append(
                 start.changed(tolerance=tolerance * (not fit.setup.limited) or fit.tolerance)
@@ -122,11 +139,10 @@ class Profiler:
             if barred or np.isinf(loss):
                 visits.append(Visit(point, np.inf, np.inf, barred))
                 continue
-            rise = self._weak_rises.get(place) or self._cut.rise(place, point)
-            visit = Visit(point, loss, np.sqrt(max(loss - fit.loss, 0) / rise))
-            if outcome == Outcome.out_of_steps and visit.height > 1:  # it may yet have got below
-                visit = Visit(point, np.inf, np.inf)
-            else:
-                self._visits[place].append((visit, fit.loss + rise))
-            visits.append(visit)
+            rise = self._weak_rises.get(place) or self._cut.rise(place, (point - fit.point)[place])
+            if fit.noisy and not fit.setup.limited:
+                left = self._left(point, found.moments[row], found.slopes[row], place)
+                loss += self._left_at_estimate - left * (left < rise)
+            visits.append(Visit(point, loss, np.sqrt(max(loss - fit.loss, 0) / rise)))
+            self._visits[place].append((visits[-1], fit.loss + rise))
         return visits

@@ -29,15 +29,17 @@ def values_and_slopes(statistics: Statistics, means: Any) -> tuple[Array, Array]
     return jax.vmap(statistics)(means), jax.vmap(jax.jacfwd(statistics))(means)
 
 
+def _moving_sums(series: np.ndarray, lags: int) -> np.ndarray:
+    """Of each run of `lags + 1` periods that holds any, so there are `lags` more than periods."""
+    totals = np.cumsum(
+        np.pad(series, [(0, 0)] * (series.ndim - 2) + [(lags + 1, lags), (0, 0)]), -2
+    )
+    return totals[..., lags + 1 :, :] - totals[..., : -lags - 1, :]
+
+
 def bartlett_sums(series: np.ndarray, lags: int) -> np.ndarray:
-    """Each period's deviation from the mean, plus those of its neighbours at Bartlett's weights."""
-    centred = series - series.mean(axis=-2, keepdims=True)
-    sums = centred.copy()
-    for lag in range(1, lags + 1):
-        weighted = (1 - lag / (lags + 1)) * centred
-        sums[..., lag:, :] += weighted[..., :-lag, :]
-        sums[..., :-lag, :] += weighted[..., lag:, :]
-    return sums
+    """Each period's row, plus those of its neighbours at Bartlett's weights."""
+    return _moving_sums(_moving_sums(series, lags), lags)[lags : lags + len(series)] / (lags + 1)
 
 
 def long_run(series: np.ndarray, lags: int) -> np.ndarray:
@@ -45,9 +47,8 @@ def long_run(series: np.ndarray, lags: int) -> np.ndarray:
 
     `series` has a row a period; a further axis before that holds several samples.
     """
-    centred = series - series.mean(axis=-2, keepdims=True)
-    products = centred.mT @ bartlett_sums(series, lags) / series.shape[-2] ** 2
-    return (products + products.mT) / 2
+    sums = _moving_sums(series - series.mean(axis=-2, keepdims=True), lags)
+    return sums.mT @ sums / ((lags + 1) * series.shape[-2] ** 2)
 
 
 def influence(terms: np.ndarray, statistics: Statistics) -> np.ndarray:

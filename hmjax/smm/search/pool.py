@@ -73,7 +73,7 @@ class Ending(NamedTuple):
     @classmethod
     def of(cls, end: Any, steps: int, outcome: int) -> "Ending":
         """From an estimate's `Fit`, or a best `Policy`."""
-        if outcome != Outcome.converged:
+        if not np.isfinite(end.loss):
             return cls(end.point, end.loss, steps, outcome, 1.0, False, 0.0, 0.0)
         return cls(
             end.point, end.loss, steps, outcome, end.widths, end.rough, end.here.values, end.slopes

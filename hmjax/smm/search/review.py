@@ -71,7 +71,9 @@ def _barrier(fit: Fit) -> Search | None:
         return fit.search.restarted(barrier=[barrier[0], wall], wall=lighter)
     if barrier[1] or (barrier[0] and len(fit.here.margins)):
         return fit.search.restarted(barrier=0)
-    return _ended(fit, Outcome.converged) if fit.setup.provisional else None
+    # Slopes of 0 may be autodiff's fault, and would leave the next search no better a start.
+    done = fit.setup.provisional and (fit.setup.trusted or fit.slopes.any())
+    return _ended(fit, Outcome.converged) if done else None
 
 
 def _slopes(fit: Fit) -> Search | Fit | None:
