@@ -14,7 +14,7 @@ from hmjax.smm.search.setup import Outcome
 from hmjax.smm.search.state import Search
 
 STARTS = 24
-SHARE, LEAST_SECONDS = 0.25, 3.0  # of the time that the estimate has taken so far
+SHARE, LEAST_SECONDS = 0.25, 1.0  # of the time that the estimate has taken so far
 AROUND = 2.0  # large moves on each side of the estimate, where there is no bound
 
 

@@ -87,6 +87,7 @@ class Inference:
         robust = self.robust if self.misses and np.isfinite(self.robust).all() else None
         factors, factors_at, *_ = self.calibration
         cut = cutoffs(self.estimate, self.job.spec.estimate.level, factors, robust)
+        cut = cut._replace(simulated=bool(factors_at or self.calibration.repetitions))
         if not (factors_at and is_checked(self.job, len(factors))):
             return cut
         with self._monitor.doing("Simulating at the ends of the intervals"):

@@ -22,7 +22,7 @@ from hmjax.smm.search.pool import Ending
 from hmjax.smm.search.state import Search
 
 MOST_CHECKED = 30  # parameters: with more, only the job's own word brings profiles
-MOST_STEPS, MOST_ROUGH_STEPS = 60, 4  # of each search along a profile, without limits
+MOST_STEPS = 60  # of each search along a profile, without limits
 
 
 class Intervals(NamedTuple):
@@ -68,11 +68,7 @@ def find_intervals(
             normal[places] = batch.once(lambda: normal_ends_hold(estimate, cut, places))
 
     steps = estimator.setup.settings.max_steps
-    if not estimator.setup.limited:
-        steps = min(
-            steps,
-            MOST_ROUGH_STEPS if estimate.fit.noisy and estimator.setup.simulated else MOST_STEPS,
-        )
+    steps = steps if estimator.setup.limited else min(steps, MOST_STEPS)
     held = dataclasses.replace(estimator.setup.settings, optimizer="lm", max_steps=steps)
     trusting, rounds = estimator.with_setup(trusted=True, settings=held), itertools.count(1)
 
@@ -80,7 +76,8 @@ def find_intervals(
         name = f"{stage}, profiles {next(rounds)}"
         return trusting.search_each(starts.__getitem__, len(starts), monitor, name)
 
-    level = settings.level if job.weighting.sampling else None
+    # Stock and Wright's set needs a sampling covariance that can be taken as known.
+    level = settings.level if job.weighting.sampling and not cut.simulated else None
     wanted = np.flatnonzero(identified & ~normal).tolist()
     profiles = Profiler(estimate, cut, search_each).profiles(wanted, level)
     lower = np.where(normal, values - cut.reaches[0], box.lower)

@@ -12,7 +12,7 @@ from hmjax.commands.estimator import Estimator
 from hmjax.jobs.job import Job
 from hmjax.jobs.target_draws import bartlett_lags
 from hmjax.smm.derivatives.differences import Neighborhood
-from hmjax.smm.derivatives.simulation import replicas
+from hmjax.smm.derivatives.simulation import other_seed
 from hmjax.smm.inference.cutoffs import unbound
 from hmjax.smm.inference.errors import Estimate
 from hmjax.smm.inference.linearization import Linearization
@@ -24,7 +24,8 @@ from hmjax.smm.objective import covariance
 from hmjax.smm.search.fit import Fit
 
 SEEDS_A_MOMENT = 40
-COMPARED_SEEDS = 24  # for how the moments' spread changes with the parameters, on the same draws
+# On the same draws, few show how critical values change from one point to another.
+COMPARED_SAMPLES, COMPARED_SEEDS = 200, 24
 LOOKALIKES = 2_000
 FEWEST_PERIODS = 3  # independent ones
 FROM_MODEL = "the model's simulations under other seeds"
@@ -114,15 +115,21 @@ def calibrate(job: Job, estimate: Estimate) -> Calibration:
         own = of(estimate.local)
         return np.where(own > 0, own, of(unbound(estimate))) if not own.all() else own
 
-    if repeated := _gives_samples(job) and _of_model(job, estimate, estimate.around.noise.sites):
-        here = factors(repeated, estimate.local.jacobian)
+    seeds = estimate.around.noise.sites
+    if repeated := _gives_samples(job) and _of_model(job, estimate, seeds, SAMPLES):
+        count = math.ceil(COMPARED_SAMPLES / np.shape(job.layout.samples)[0])
+
+        @functools.cache
+        def compared() -> np.ndarray:
+            few = _of_model(job, estimate, seeds[:count], COMPARED_SAMPLES) or repeated
+            return factors(few, estimate.local.jacobian).clip(1e-300)
 
         def factors_at(point: np.ndarray) -> np.ndarray:
-            site = _site_at(estimate.fit, point)
-            sites = [site, *replicas(site, 0, seeds_for_samples(job), slopes=False)]
-            there = None if site.centre.status else _of_model(job, estimate, sites)
-            return factors(there, _jacobian(estimate, site)) / here.clip(1e-300) if there else ones
+            sites = _sites_at(estimate.fit, point, seeds[:count])
+            there = len(sites) == count and _of_model(job, estimate, sites, COMPARED_SAMPLES)
+            return factors(there, _jacobian(estimate, sites[0])) / compared() if there else ones
 
+        here = factors(repeated, estimate.local.jacobian)
         meaning = REPEATED.format(f"{len(repeated.errors)} samples that the model simulates")
         return Calibration(here, factors_at, repeated, f"{meaning} They assume that it holds.")
 
@@ -139,8 +146,11 @@ def calibrate(job: Job, estimate: Estimate) -> Calibration:
     return Calibration(factors(repeated, estimate.local.jacobian), None, repeated, meaning, warning)
 
 
-def _site_at(fit: Fit, point: np.ndarray) -> Neighborhood:
-    return fit.site._replace(centre=fit.evaluate([fit.site.probe(point, slopes=True)])[0])
+def _sites_at(fit: Fit, point: np.ndarray, like: Sequence[Neighborhood]) -> list[Neighborhood]:
+    """Under the seeds of those, as far as the model solves. The first has slopes."""
+    probes = [each.probe(point, slopes=each is like[0]) for each in like]
+    pairs = zip(like, fit.evaluate(probes), strict=True)
+    return [each._replace(centre=found) for each, found in pairs if not found.status]
 
 
 def _jacobian(estimate: Estimate, site: Neighborhood) -> np.ndarray:
@@ -153,8 +163,9 @@ def _jacobian(estimate: Estimate, site: Neighborhood) -> np.ndarray:
 
 def _spread(job: Job, estimate: Estimate, point: np.ndarray) -> np.ndarray:
     """The estimates' standard errors, up to a factor, with the moments' covariance at a point."""
-    site, sampled = _site_at(estimate.fit, point), _sampled(job)
-    sites = replicas(site, 0, COMPARED_SEEDS, slopes=False)
+    site, sampled = estimate.fit.site, _sampled(job)
+    seeded = [site._replace(seed=other_seed(site.seed, each)) for each in range(COMPARED_SEEDS)]
+    sites = _sites_at(estimate.fit, point, seeded)
     if len(sites) < COMPARED_SEEDS:
         return np.full(len(point), np.nan)
     values = np.array([each.centre.values[: len(sampled)] for each in sites])[:, sampled]
@@ -165,20 +176,22 @@ def _spread(job: Job, estimate: Estimate, point: np.ndarray) -> np.ndarray:
     return np.sqrt(np.abs(np.sum(local.response @ matrix * local.response, axis=1))).clip(1e-300)
 
 
-def _of_model(job: Job, estimate: Estimate, sites: Sequence[Neighborhood]) -> Repetitions | None:
+def _of_model(
+    job: Job, estimate: Estimate, sites: Sequence[Neighborhood], wanted: int
+) -> Repetitions | None:
     """None if too few of the samples under these seeds can be used."""
     if not sites:
         return None
     terms = np.concatenate([job.structure.solution(s.centre.outputs).samples for s in sites])
-    terms = terms[np.isfinite(terms).all(axis=(1, 2))][: 4 * SAMPLES]
-    if len(terms) < SAMPLES / 2:
+    terms = terms[np.isfinite(terms).all(axis=(1, 2))][: 2 * wanted]
+    if len(terms) < wanted / 2:
         return None
     statistics, means = job.targets.statistics(job.model), terms.mean(axis=1)
     own = np.asarray(covariance.values_and_slopes(statistics, means)[0])
     pooled = np.asarray(covariance.values_and_slopes(statistics, means.mean(axis=0)[None])[0])
     matrices = covariance.newey_west(terms, statistics, bartlett_lags(job.spec, terms.shape[1]))
     usable = np.isfinite(own).all(axis=1) & np.isfinite(matrices).all(axis=(1, 2))
-    if usable.sum() < SAMPLES / 2:
+    if usable.sum() < wanted / 2:
         return None
     return _repetitions(job, estimate, pooled - own[usable], matrices[usable])
 

@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -31,14 +30,17 @@ def shares_of_cells(values: Array) -> Array:
 
     Whole points would change sides one by one, and the share choosing an option have no derivative.
     """
-    lead = values[:, None] - values  # of each option over each other, at the point
-    change = cell_change(values)
-    tilt = change[:, None] - change
-    crossed = jnp.abs(lead) < jnp.abs(tilt) / 2
-    crossing = -jnp.where(crossed, lead, 0) / jnp.where(crossed, tilt, 1)
-    begins = jnp.where(crossed & (tilt > 0), crossing, -0.5).max(1)
-    ends = jnp.where(crossed & (tilt < 0), crossing, 0.5).min(1)
-    later = np.tri(len(values), k=-1, dtype=bool).reshape(*lead.shape[:2], *[1] * (lead.ndim - 2))
-    beaten = (~crossed & ((lead < 0) | ((lead == 0) & later))).any(1)
+    change, options = (
+        cell_change(values),
+        jnp.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1)),
+    )
+    begins, ends, beaten = jnp.full(values.shape, -0.5), jnp.asarray(0.5), jnp.array(False)
+    for other in range(len(values)):  # XLA is slow to reduce over so short an axis
+        lead, tilt = values - values[other], change - change[other]
+        crossed = jnp.abs(lead) < jnp.abs(tilt) / 2
+        crossing = -jnp.where(crossed, lead, 0) / jnp.where(crossed, tilt, 1)
+        begins = jnp.where(crossed & (tilt > 0), jnp.maximum(crossing, begins), begins)
+        ends = jnp.where(crossed & (tilt < 0), jnp.minimum(crossing, ends), ends)
+        beaten |= ~crossed & ((lead < 0) | ((lead == 0) & (other < options)))
     shares = jnp.where(beaten, 0, jnp.maximum(ends - begins, 0))
     return shares / shares.sum(0)  # equal options that both cross a third have shared one stretch

@@ -72,34 +72,39 @@ def upper_envelope(
 
 def _branches(options: Options) -> _Branch:
     u, worth, grid, _ = options
-    own = jnp.arange(len(grid))
-    step, gain, weighed = options.between(own[:-1], own[1:])
+    step, gain, weighed, _ = options.adjacent
     secant, middle = gain / step, (grid[1:] + grid[:-1]) / 2
     euler = u.inverse_marginal(secant)
 
-    # Each point has the line through the two nearest middles of intervals.
-    first = jnp.clip(own - 1, 0, len(grid) - 3)
-    rise = (take(euler, first + 1) - take(euler, first)) / (middle[first + 1] - middle[first])
-    c = take(euler, first) + rise * (grid - middle[first])
-    c = jnp.maximum(c, jnp.minimum(take(euler, first), take(euler, first + 1)) / 2)
-    below, above = jnp.maximum(own - 1, 0), jnp.minimum(own, len(grid) - 2)
+    def below(by_interval: Array) -> Array:
+        return jnp.concatenate([by_interval[..., :1], by_interval], -1)
+
+    def above(by_interval: Array) -> Array:
+        return jnp.concatenate([by_interval, by_interval[..., -1:]], -1)
+
+    def nearest(by_interval: Array) -> tuple[Array, Array]:
+        """For each point, of the two intervals whose middles are nearest."""
+        return above(below(by_interval[..., :-1])), above(below(by_interval[..., 1:]))
+
+    (first, second), (start, end) = nearest(euler), nearest(middle)
+    rise = (second - first) / (end - start)
+    c = jnp.maximum(first + rise * (grid - start), jnp.minimum(first, second) / 2)
     # More than twice a secant would make a parabola overshoot its neighbour.
-    slope = jnp.minimum(u.marginal(c), 2 * jnp.minimum(take(secant, below), take(secant, above)))
+    slope = jnp.minimum(u.marginal(c), 2 * jnp.minimum(below(secant), above(secant)))
     # At the edge of a cliff or of a flat stretch, people stay on the point.
-    moves = take(weighed, first) & take(weighed, first + 1)
-    return _Branch(
-        *jnp.broadcast_arrays(
-            grid,
-            grid + c,
-            jnp.where(moves, 1 / jnp.maximum(1 + rise, NEAR_FOLD), 0),
-            grid[below] - grid,
-            grid[above + 1] - grid,
-            worth,
-            slope,
-            (slope - take(secant, below)) / step[below],
-            (take(secant, above) - slope) / step[above],
-        )
+    moves = jnp.logical_and(*nearest(weighed))
+    found = jnp.broadcast_arrays(
+        grid,
+        grid + c,
+        jnp.where(moves, 1 / jnp.maximum(1 + rise, NEAR_FOLD), 0),
+        below(grid[:-1]) - grid,
+        above(grid[1:]) - grid,
+        worth,
+        slope,
+        (slope - below(secant)) / below(step),
+        (above(secant) - slope) / above(step),
     )
+    return _Branch(*found)
 
 
 def _follow(options: Options, branches: _Branch, point: Array, cash: Array) -> tuple[Array, Array]:
@@ -111,10 +116,12 @@ def _follow(options: Options, branches: _Branch, point: Array, cash: Array) -> t
     move = jnp.where(move < room, move, room)
     move = jnp.where(move > near.lowest, move, near.lowest)
     bend = jnp.where(move < 0, near.bend_below, near.bend_above)
-    c = cash - (near.point + move)
+    rest = near.worth + move * (near.slope + bend * move)
+    savings = near.point + move
+    c = cash - savings
     starving = jnp.where(c == 0, lax.stop_gradient(options.utility(jnp.zeros(1))), INFEASIBLE)
     flow = jnp.where(c > 0, options.utility(jnp.where(c > 0, c, 1)), jnp.fmax(starving, INFEASIBLE))
-    return near.point + move, flow + near.worth + move * (near.slope + bend * move)
+    return savings, flow + rest
 
 
 def _spread(

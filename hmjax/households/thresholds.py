@@ -16,6 +16,7 @@ from hmjax.households.utility import Utility, feasible
 from hmjax.numerics.fixed_points import without_derivatives
 from hmjax.numerics.interpolation import row_starts, take
 from hmjax.numerics.logarithm import log
+from hmjax.numerics.loops import while_loop
 from hmjax.numerics.roots import implicit
 
 LAST_STEP = 1e-4  # of Newton's method, relative: the error that it leaves is about its square
@@ -34,6 +35,21 @@ class Thresholds(NamedTuple):
     upper: Array
 
 
+class Step(NamedTuple):
+    """From one point of the grid to a higher one."""
+
+    saving: Array  # the extra
+    gain: Array  # in worth
+    weighed: Array  # whether that is a gain to be weighed against consumption
+    possible: Array  # whether the lower point is
+
+    @classmethod
+    def of(cls, lower: Array, upper: Array, worth: Array, higher_worth: Array) -> "Step":
+        weighed = (higher_worth > worth) & feasible(worth)
+        gain = jnp.where(weighed, higher_worth - worth, 1)
+        return cls(upper - lower, gain, weighed, feasible(worth))
+
+
 class Options(NamedTuple):
     """The problem: `utility(cash - grid) + worth`, with consumption of at least `floor`."""
 
@@ -42,22 +58,28 @@ class Options(NamedTuple):
     grid: Array
     floor: Array
 
-    def between(self, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
-        """The extra saving, what it gains, and whether that is a gain to be weighed."""
-        gain = take(self.worth, upper) - take(self.worth, lower)
-        weighed = (gain > 0) & feasible(take(self.worth, lower))
-        return self.grid[upper] - self.grid[lower], jnp.where(weighed, gain, 1), weighed
+    def between(self, lower: Array, upper: Array) -> "Step":
+        ends = (
+            self.grid[lower],
+            self.grid[upper],
+            take(self.worth, lower),
+            take(self.worth, upper),
+        )
+        return Step.of(*ends)
 
-    def value(self, point: Array, cash: Array) -> Array:
-        flow = jnp.where(jnp.isinf(cash), 0, self.utility(cash - self.grid[point]))
-        affordable = cash > self.grid[point] + self.floor
-        return jnp.where(affordable, flow + take(self.worth, point), -jnp.inf)
+    @property
+    def adjacent(self) -> "Step":
+        return Step.of(self.grid[:-1], self.grid[1:], self.worth[..., :-1], self.worth[..., 1:])
+
+    def value(self, saving: Array, worth: Array, cash: Array) -> Array:
+        flow = jnp.where(jnp.isinf(cash), 0, self.utility(cash - saving))
+        return jnp.where(cash > saving + self.floor, flow + worth, -jnp.inf)
 
 
 def thresholds(options: Options) -> Thresholds:
     """Differentiable in all of `options`, by the condition of indifference at each threshold."""
     lower, upper, found = without_derivatives(lambda: _hull(options))
-    u, (step, gain, _) = options.utility, options.between(lower, upper)
+    u, (step, gain, *_) = options.utility, options.between(lower, upper)
     slope = lax.stop_gradient(u.marginal(found + step) - u.marginal(found))
     free = (found > options.floor) & (found > NOTHING * step) & (slope < 0)
 
@@ -79,52 +101,67 @@ def _hull(options: Options) -> tuple[Array, Array, Array]:
     own = points[..., :-1]
 
     def best_in_gaps(cash: Array, lower: Array, upper: Array) -> Array:
-        value, gap = options.value(own, cash), lower + row_starts(points)
-        ends = jnp.maximum(take(value, lower), options.value(upper, cash))
+        value = options.value(options.grid[:-1], options.worth[..., :-1], cash)
+        at_top = options.value(options.grid[upper], take(options.worth, upper), cash)
+        gap = lower + row_starts(points)
         best = jnp.full(points.size, -jnp.inf).at[gap].max(value, mode="promise_in_bounds")
-        return (value > ends) & (value >= best[gap])
+        return (value > jnp.maximum(take(value, lower), at_top)) & (value >= best[gap])
 
     def split(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        kept, _, _, _, _ = state
+        """Any cash serves as a probe, so a round takes only one step to a gap's threshold."""
+        kept, last_lower, last_upper, c, _, count = state
         lower = lax.cummax(jnp.where(kept, own, 0), axis)
         starts = jnp.roll(kept, -1, axis)  # the last point is kept, as the first is
         upper = lax.cummin(jnp.where(starts, own + 1, shape[-1]), axis, reverse=True)
-        found = _indifferent(options, lower, upper)
+        step, same = options.between(lower, upper), (lower == last_lower) & (upper == last_upper)
+        c = jnp.where(upper == lower + 1, of_adjacent, jnp.where(same, c, jnp.nan))
+        c, moves = _improved(options.utility, step, c)
         # The ends' own threshold shows whether anything lies between them. Alone it would split a
         # long gap near its top; the threshold of the middle interval halves it.
-        probes = jnp.stack([options.grid[upper] + found, take(adjacent, (lower + upper) // 2)])
+        own_threshold = options.grid[upper] + _within_limits(options, step, c)
+        probes = jnp.stack([own_threshold, take(adjacent, (lower + upper) // 2)])
         new = jax.vmap(best_in_gaps, (0, None, None))(probes, lower, upper).any(0) & ~kept
-        return kept | new, lower, upper, found, new.any()
+        count = jnp.where(new.any(), 0, count + 1)
+        return kept | new, lower, upper, c, new.any() | (moves & (count < MAX_STEPS)), count
 
-    found = _indifferent(options, own, own + 1)
-    adjacent = options.grid[1:] + found
+    def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        return *_improved(options.utility, options.adjacent, state[0]), state[2] + 1
+
+    of_adjacent, *_ = while_loop(
+        lambda state: state[1] & (state[2] < MAX_STEPS),
+        improve,
+        (jnp.full(own.shape, jnp.nan), jnp.array(True), jnp.int32(0)),
+        turns=3,
+    )
+    adjacent = options.grid[1:] + _within_limits(options, options.adjacent, of_adjacent)
     # A point is best somewhere if all steps below it are taken before any step above it.
     below, above = lax.cummax(adjacent, axis), lax.cummin(adjacent, axis, reverse=True)
     kept = (own == 0) | (
         (jnp.roll(below, 1, axis) <= above) & jnp.isfinite(jnp.roll(below, 1, axis))
     )
-    start: tuple[Array, ...] = (kept, own, own + 1, found, ~kept.all())
-    _, lower, upper, found, _ = lax.while_loop(lambda state: state[-1], split, start)
-    return lower, upper, found
+    start: tuple[Array, ...] = (kept, own, own + 1, of_adjacent, ~kept.all(), jnp.int32(0))
+    _, lower, upper, c, *_ = while_loop(lambda state: state[-2], split, start, turns=4)
+    return lower, upper, _within_limits(options, options.between(lower, upper), c)
 
 
-def _indifferent(options: Options, lower: Array, upper: Array) -> Array:
-    """Consumption, after the higher saving, of someone to whom the lower is just as good."""
-    u, (step, gain, weighed) = options.utility, options.between(lower, upper)
+def _improved(u: Utility, step: Step, c: Array) -> tuple[Array, Array]:
+    """A Newton step to the consumption, after the higher saving, of one who is indifferent.
+
+    From NaN it is the first. Also whether any step is still long. In logs the equation is nearly
+    linear, and for a power it is concave.
+    """
+    saving, gain, weighed, _ = step
     most = u.inverse_marginal(
-        gain / step
+        gain / saving
     )  # the mean marginal utility over the step is reached there
+    c = jnp.where(jnp.isnan(c), jnp.maximum(most - saving / 2, most / 2), c)
+    loss = u(c + saving) - u(c)
+    elasticity = c * (u.marginal(c + saving) - u.marginal(c)) / loss
+    new = jnp.clip(c * jnp.exp(log(gain / loss) / elasticity), most - saving, most)
+    new = jnp.where(weighed & jnp.isfinite(new), new, c)
+    return new, jnp.any(jnp.abs(new - c) > LAST_STEP * (c + saving))
 
-    def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        """In logs the equation is nearly linear, and for a power it is concave."""
-        c, _, count = state
-        loss = u(c + step) - u(c)
-        elasticity = c * (u.marginal(c + step) - u.marginal(c)) / loss
-        new = jnp.clip(c * jnp.exp(log(gain / loss) / elasticity), most - step, most)
-        new = jnp.where(weighed & jnp.isfinite(new), new, c)
-        return new, jnp.any(jnp.abs(new - c) > LAST_STEP * (c + step)), count + 1
 
-    start = jnp.maximum(most - step / 2, most / 2), jnp.array(True), jnp.int32(0)
-    c, _, _ = lax.while_loop(lambda state: state[1] & (state[2] < MAX_STEPS), improve, start)
-    unweighed = jnp.where(feasible(take(options.worth, lower)), jnp.inf, 0)
-    return jnp.maximum(jnp.where(weighed, c, unweighed), options.floor)
+def _within_limits(options: Options, step: Step, c: Array) -> Array:
+    unweighed = jnp.where(step.possible, jnp.inf, 0)
+    return jnp.maximum(jnp.where(step.weighed, c, unweighed), options.floor)

@@ -8,11 +8,12 @@ import numpy as np
 
 from hmjax.smm.inference.errors import Estimate
 from hmjax.smm.inference.linearization import Linearization, normal_quantile
+from hmjax.smm.search.fit import Fit
 
-AGREEMENT, ROUGH_AGREEMENT = 0.1, 0.25  # between a normal end's distance and the profile's
+AGREEMENT, ROUGH_AGREEMENT = 0.1, 0.2  # between a normal end's distance and the profile's
 LARGEST_CORRECTION = 4.0  # rises: what a linear step of the other parameters may be said to gain
 
-MOST_CALIBRATIONS = 3  # of one end
+MOST_CALIBRATIONS = 2  # of one end
 TO_A_BOUND = 0.9  # of the way: a model may have no samples on it
 
 
@@ -22,6 +23,11 @@ class Cutoffs(NamedTuple):
     rises: np.ndarray  # a row for the parameters' lower ends, and one for their upper ends
     reaches: np.ndarray  # likewise: the distances of the normal ends, in natural units
     directions: np.ndarray  # a row each: how the coordinates move along its profile, for its 1
+    simulated: bool = False  # whether the critical values are, as for time series
+
+    def coarse(self, fit: Fit) -> bool:
+        """Whether noise, in the loss or in the critical values, makes precise ends pointless."""
+        return self.simulated or fit.noisy
 
     def rise(self, place: int, move: float) -> float:
         return float(self.rises[int(move > 0), place])
@@ -90,7 +96,7 @@ def calibrated_across(
             )
             found = np.where(found > 0, found, 1.0)
             change, own[side, place] = found[place] / own[side, place], found[place]
-            if abs(change - 1) < AGREEMENT or move[place] == TO_A_BOUND * room[place]:
+            if abs(change - 1) < ROUGH_AGREEMENT or move[place] == TO_A_BOUND * room[place]:
                 break
         at_ends.append(found)
     own = np.maximum(own, np.mean(at_ends or [1.0], axis=0))
@@ -118,7 +124,7 @@ def normal_ends_hold(estimate: Estimate, cut: Cutoffs, places: np.ndarray) -> np
     shifts, criterion = fit.whitener @ estimate.around.jacobian, fit.setup.criterion
     pull = shifts.T @ fit.residuals  # rough searches end short of where it is 0
     hessian = shifts.T @ shifts + estimate.around.curvature
-    tolerance, passed = ROUGH_AGREEMENT if fit.noisy else AGREEMENT, np.zeros(len(fit.point))
+    tolerance, passed = ROUGH_AGREEMENT if cut.coarse(fit) else AGREEMENT, np.zeros(len(fit.point))
     for (place, point), found in zip(trials, solved, strict=True):
         if found.status or criterion.excess(found.values).any():
             continue

@@ -1,7 +1,5 @@
 """Intervals from the profile of the loss: the least loss at each value of one parameter."""
 
-from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +7,14 @@ import numpy as np
 from hmjax.smm.inference import walks
 from hmjax.smm.inference.cutoffs import Cutoffs, weak_cutoff
 from hmjax.smm.inference.errors import Estimate
-from hmjax.smm.inference.resampling import held
+from hmjax.smm.inference.held import SearchEach, least_losses
 from hmjax.smm.inference.walks import End, Track, Visit
-from hmjax.smm.search.pool import Ending
-from hmjax.smm.search.setup import Outcome
-from hmjax.smm.search.state import Search
 
-ACCURACY, ROUGH_ACCURACY = 0.02, 0.06  # of an end's distance from the estimate
+ACCURACY, ROUGH_ACCURACY = 0.04, 0.08  # of an end's height: a last secant step does the rest
 FARTHEST, FARTHEST_IN_LOGS = 1e3, 20.0  # large moves, beyond which an end counts as unbounded
 # Identification is weak if, so many normal half-widths out, the profile has under this share of
 # the height that a normal one would.
 FAR, FLAT = 10.0, 1 / 3
-
-SearchEach = Callable[[list[Search]], Ending]
 
 
 class Profile(NamedTuple):
@@ -40,7 +33,7 @@ class Profiler:
     def __init__(self, estimate: Estimate, cut: Cutoffs, search_each: SearchEach) -> None:
         self._estimate, self._fit, self._cut = estimate, estimate.fit, cut
         self._search_each = search_each
-        self._accuracy = ROUGH_ACCURACY if estimate.fit.noisy else ACCURACY
+        self._accuracy = ROUGH_ACCURACY if cut.coarse(estimate.fit) else ACCURACY
         self._centre = Visit(estimate.fit.point, estimate.fit.loss, 0.0)
         self._visits: dict[int, list[tuple[Visit, float]]] = {}
         self._weak_rises: dict[int, float] = {}
@@ -92,7 +85,7 @@ class Profiler:
     def _flattens(self, place: int, sign: int, end: End) -> walks.Walk[bool]:
         track, first = self._track(place, sign)
         far = min(FAR * first, track.reach)
-        if track.distance(end.last) < (1 + 2 * ACCURACY) * first or far <= first / FLAT:
+        if track.distance(end.last) < (1 + ACCURACY) * first or far <= first / FLAT:
             return False
         visit = end.last
         if track.distance(visit) < far:
@@ -107,42 +100,16 @@ class Profiler:
             else [End(np.nan, self._centre)]
         )
 
-    def _left(self, point: np.ndarray, values: np.ndarray, slopes: np.ndarray, held: int) -> float:
-        """What the slopes promise. A search of rough moments stalls short of that by chance."""
-        fit = self._fit
-        free = (fit.lower < point) & (point < fit.upper) & (np.arange(len(point)) != held)
-        shifts = fit.whitener @ slopes * free
-        moves = shifts @ fit.frame(shifts) / fit.unit
-        return float(np.sum((fit.whitener @ (values - fit.targets) @ moves) ** 2))
-
-    @cached_property
-    def _left_at_estimate(self) -> float:
-        return self._left(
-            self._fit.point, self._fit.here.values, self._estimate.around.jacobian, -1
-        )
-
     def _visit(self, places: np.ndarray, points: np.ndarray) -> list[Visit]:
-        fit, starts = self._fit, []
-        search = fit.search._replace(slopes=self._estimate.around.jacobian)
-        for place, point in zip(places, np.clip(points, fit.lower, fit.upper), strict=True):
-            # A search may stop once what is left is a small part of the rise.
-            rise = self._cut.rises[:, place].min()
-            tolerance = np.sqrt(self._accuracy * rise / 2 / (fit.loss + rise))
-            start = held(fit.at(search), point, np.arange(len(point)) == place)
-            starts.append(
-                start.changed(tolerance=tolerance * (not fit.setup.limited) or fit.tolerance)
-            )
-        found, visits = self._search_each(starts), []
-        for row, place in enumerate(places.tolist()):
-            point, loss, outcome = found.point[row], found.loss[row], found.outcome[row]
-            barred = outcome == Outcome.infeasible
-            if barred or np.isinf(loss):
-                visits.append(Visit(point, np.inf, np.inf, barred))
-                continue
-            rise = self._weak_rises.get(place) or self._cut.rise(place, (point - fit.point)[place])
-            if fit.noisy and not fit.setup.limited:
-                left = self._left(point, found.moments[row], found.slopes[row], place)
-                loss += self._left_at_estimate - left * (left < rise)
-            visits.append(Visit(point, loss, np.sqrt(max(loss - fit.loss, 0) / rise)))
-            self._visits[place].append((visits[-1], fit.loss + rise))
+        fit, visits = self._fit, []
+        rises = np.array(
+            [
+                self._weak_rises.get(place) or self._cut.rise(place, (point - fit.point)[place])
+                for place, point in zip(places.tolist(), points, strict=True)
+            ]
+        )
+        found = least_losses(self._estimate, self._search_each, places, points, rises)
+        for place, rise, (point, loss, barred) in zip(places.tolist(), rises, found, strict=True):
+            visits.append(Visit(point, loss, np.sqrt(max(loss - fit.loss, 0) / rise), barred))
+            self._visits[place] += [(visits[-1], fit.loss + rise)] * bool(np.isfinite(loss))
         return visits

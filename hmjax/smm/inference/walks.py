@@ -86,7 +86,7 @@ def crossing(track: Track, first: float) -> Walk[End]:
             solvable = np.isfinite(visit.loss) or visit.barred
         start = track.distance(inside)
         room = min(longest, track.distance(outside) - start if outside else np.inf)
-        if room <= accuracy * (start or accuracy**2 * first) / 2:
+        if room <= accuracy * (start or accuracy**2 * first) / 4:
             return (
                 end(start + room * (not visit.barred), inside) if solvable else End(np.nan, inside)
             )
