@@ -15,7 +15,7 @@ from hmjax.runs.record import json_safe
 SUITES = (
     "commands", "search", "pools", "grids", "rough", "unknowns", "limits", "health_prices",
     "robustness", "health_rbc", "longevity_gap", "fiscal_projection", "households", "health_risk",
-    "micro_data",
+    "micro_data", "gpu_steps",
 )  # fmt: skip
 
 

@@ -43,7 +43,7 @@ def _recorded(search: Callable[[Monitor], object]) -> Trace:
 
 
 def _sweeper(job: hmjax.Job, count: int) -> grid.Sweeper:
-    sweeper = grid.Sweeper(job.problem(job.free), job.structure, count, job.batch_size)
+    sweeper = grid.Sweeper(job.problem(job.free), job.structure, job.wanted(count))
     sweeper.solve(job.free.start[None])  # compiles
     return sweeper
 

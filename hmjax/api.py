@@ -90,8 +90,17 @@ def grid(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
     return _run("grid", grid_command.run, job, out, **running)
 
 
-def check(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
-    """Test a model under jit and vmap, and its derivatives against finite differences."""
+def check(
+    job: Any, out: Out = None, *, gpu: str | None = None, **running: Unpack[Running]
+) -> Result:
+    """Test a model under jit and vmap, and its derivatives against finite differences.
+
+    With a `gpu`, such as "a100", compile the job's programs for that card instead. It needs none.
+    """
+    if gpu is not None:
+        from hmjax.commands import gpu_check
+
+        return _run("check", functools.partial(gpu_check.run, gpu=gpu), job, out, **running)
     return _run("check", check_command.run, job, out, **running)
 
 

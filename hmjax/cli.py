@@ -61,6 +61,7 @@ FOLDER = (
     _flag("out", Path, "The run folder. Default: a new one under runs/.")
     | _flag("overwrite", bool, "Replace an earlier run in --out.", spelled="--overwrite")
 )  # fmt: skip
+GPU = _flag("gpu", str, "Compile the job's programs for this card instead.", "a100|h100|rtx4090")
 STARTS = _flag("starts", int, "Search from this many points.")
 MAX_STEPS = _flag("max_steps", int, "Most steps of one search.")
 RESUMING = (
@@ -96,10 +97,10 @@ def _job_command(name: str, help: str, *settings: Flags, long_running: bool = Fa
 
         if name != "check" and context.obj and not flags.get("process_id"):
             context.with_resource(drawing_ahead())
-        hmjax.use_devices(**given(DEVICE | CLUSTER))
+        hmjax.use_devices(**({"device": "cpu"} if given(GPU) else given(DEVICE | CLUSTER)))
         loading = given(LOADING) | {"set": dict(map(_assignment, flags["set"] or ()))}
         loaded = hmjax.load(job, **loading, **({name: given(section)} if given(section) else {}))
-        running = {"out": name != "check"} | given(FOLDER | RESUMING)
+        running = {"out": name != "check" or bool(given(GPU))} | given(FOLDER | RESUMING | GPU)
         result = getattr(hmjax, name)(loaded, progress=True, on_result=_show, **running)
         if failure := result.record.get("report_failure"):
             typer.echo(failure, err=True)
@@ -107,6 +108,7 @@ def _job_command(name: str, help: str, *settings: Flags, long_running: bool = Fa
     # Typer makes the flags from a function's signature.
     *fixed, _ = signature(command).parameters.values()
     groups = FOLDER | section | LOADING | DEVICE | (RESUMING | CLUSTER if long_running else {})
+    groups |= GPU if name == "check" else {}
     command.__signature__ = Signature([*fixed, *groups.values()])  # type: ignore[attr-defined]
     app.command(name, help=help)(command)
 

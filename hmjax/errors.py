@@ -1,6 +1,8 @@
 """The errors that users are meant to see. Each message names a cause and a remedy."""
 
 import difflib
+import os
+import re
 from collections.abc import Iterable
 
 NAMES_LISTED = 30
@@ -45,3 +47,10 @@ def unknown(kind: str, name: object, known: Iterable[object], where: str = "") -
     else:
         remedy = "There are none."
     return InputError(f"Unknown {kind} {str(name)!r}{f' in {where}' if where else ''}. {remedy}")
+
+
+def number_setting(variable: str, default: float) -> float:
+    given = os.environ.get(variable, str(default))
+    if not re.fullmatch(r"\d+(\.\d+)?", given):
+        raise InputError(f"{variable} is {given!r}. Give a number, such as {default:g}.")
+    return float(given)

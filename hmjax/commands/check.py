@@ -130,9 +130,9 @@ class _Checks:
         point, solver = self._search.point, self._estimator.evaluate.solver
         pair = np.tile([point, point + STEPS[0] * self._sizes], (2, 1))
         alone = self._values(pair[:2])
-        solver.batch_size = len(pair)
+        stated, solver.stated_batch = solver.stated_batch, len(pair)
         batched = self._values(pair)[:, :2]
-        solver.batch_size = 0
+        solver.stated_batch = stated
         vmapped = solver.mode != "reverse" and not solver.structure.untraceable_because
         test = "vmap equals jit" if vmapped else "a second run equals the first"
         remedy = "The model must be a pure function of its parameters and its key."

@@ -37,6 +37,10 @@ def run(job: Job, monitor: Monitor) -> Findings:
         free.require_bounds("Multistart")
 
     estimator = Estimator.of(job, job.problem(free), monitor)
+    searches = max(job.spec.estimate.starts, job.spec.estimate.bootstrap)
+    if job.spec.batch_size and estimator.vectorises(searches):
+        with monitor.doing("Compiling the search for a batch"):  # to refuse a size before any work
+            estimator.slots(searches, estimator.start(free.start))
     stage, start, evaluations, began = "estimate", free.start, 0, time.monotonic()
     if (first := job.weighting.first_whitener) is not None:
         provisional = job.spec.estimate.starts == 1 and not time_series.needs_model_covariance(job)

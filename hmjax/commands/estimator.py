@@ -1,6 +1,7 @@
 """A job's problem, with the solver and the settings that every search of it shares."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,14 +10,15 @@ import numpy as np
 from hmjax.errors import InputError, SolveError, listing
 from hmjax.jobs.free import FreeParameters
 from hmjax.jobs.job import Job
-from hmjax.smm import batch
+from hmjax.numerics.loops import on_gpu
+from hmjax.smm import batch, sizing
 from hmjax.smm.derivatives.evaluator import Evaluation, Evaluator, solver_for
 from hmjax.smm.derivatives.solver import Solver
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.objective.problem import Problem, domain_of
 from hmjax.smm.objective.residuals import Criterion
 from hmjax.smm.search import pool
-from hmjax.smm.search.device import DeviceLane
+from hmjax.smm.search.device import DeviceLane, lowered_chunk
 from hmjax.smm.search.fit import Fit
 from hmjax.smm.search.inspection import inspected_at
 from hmjax.smm.search.searcher import Searcher
@@ -26,6 +28,7 @@ from hmjax.smm.search.state import Search
 REVERSE_BEYOND = 16  # parameters: with more, one pass back is cheaper than a gradient forward
 REVERSE_RATIO = 5  # parameters for each value, beyond which passes back are cheaper
 ORDERS = (("forward", "reverse"), ("reverse", "forward"))
+FEW_SEARCHES = 32  # on a GPU, fewer do not repay compiling a pool
 INSIDE = 1e-12  # of the way from an excluded end to the start
 
 
@@ -38,12 +41,6 @@ def modes(job: Job, *preferred: str) -> tuple[str, ...]:
 def cheaper_first(parameters: int, values: int) -> tuple[str, str]:
     """The two modes of autodiff, for a Jacobian of this size."""
     return ORDERS[parameters > REVERSE_RATIO * values]
-
-
-def vectorised(job: Job, count: int) -> int:
-    """The size of vmapped batches for so many solves; 0 on a CPU, unless the job gives one."""
-    wanted = batch.devices()[0].platform != "cpu" or (job.spec.batch_size or 0) > 1
-    return batch.size_for(count, job.batch_size) if wanted and count > 1 else 0
 
 
 class Estimator(NamedTuple):
@@ -139,6 +136,19 @@ class Estimator(NamedTuple):
     def values(self, end: Any) -> np.ndarray:
         return self.problem.box.natural(end.point)
 
+    def vectorises(self, count: int) -> bool:
+        """Whether so many searches step together under vmap."""
+        if self.job.structure.untraceable_because or count < 2:
+            return False
+        stated = self.job.spec.batch_size
+        return stated > 1 if stated else on_gpu() and count >= FEW_SEARCHES
+
+    def slots(self, count: int, example: Search) -> sizing.Batch:
+        """For so many searches like this one, on each device."""
+        lower = functools.partial(lowered_chunk, self.searcher, example)
+        one = self.evaluate.solver.compiled[0].memory_analysis().temp_size_in_bytes
+        return sizing.Batch(lower, self.job.wanted(count), one)
+
     def search_each(
         self,
         start: Callable[[int], Search],
@@ -148,12 +158,14 @@ class Estimator(NamedTuple):
         seconds: float = np.inf,
     ) -> pool.Ending:
         """In the pool that multistart, the bootstrap, Monte Carlo studies and profiles share."""
-        searcher, slots = self.searcher, vectorised(self.job, count)
+        searcher = self.searcher
         lanes: list[pool.Lane] = [pool.HostLane(searcher)]
         # A model in plain Python may draw from global generators, so threads must not share it.
         if not self.job.structure.untraceable_because:
-            on_devices = [DeviceLane(searcher, each, slots) for each in batch.devices() if slots]
-            lanes = [*on_devices] or lanes * batch.cores()
+            lanes *= batch.cores()
+        if self.vectorises(count):
+            slots = self.slots(count, searcher.led(start(0)))
+            lanes = [DeviceLane(searcher, each, slots) for each in batch.devices()]
         return pool.minimize_each(
             searcher, lanes, lambda row: searcher.led(start(row)), count, monitor, stage, seconds
         )

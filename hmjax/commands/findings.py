@@ -96,10 +96,10 @@ class Findings:
 class NotConverged(SolveError):
     """A search that ended away from an optimum. Its findings hold the history, not estimates."""
 
-    def __init__(self, message: str, findings: Findings) -> None:
+    def __init__(self, message: str, findings: Findings, status: str = "not_converged") -> None:
         super().__init__(message)
         self.findings = findings
-        findings.record.update(status="not_converged", message=message)
+        findings.record.update(status=status, message=message)
 
 
 def _portable(value: Any, job: Job, key: str) -> Any:

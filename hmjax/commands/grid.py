@@ -32,8 +32,8 @@ def run(job: Job, monitor: Monitor) -> Findings:
     elif settings.draws:
         raise InputError("`draws` is for the random search. Add --method sobol, or give --points.")
     rounds = settings.rounds if settings.method == "refine" else 1
-    sweeper = grid.Sweeper(problem, job.structure, size, job.batch_size)
     with monitor.doing("Compiling the model for a batch"):
+        sweeper = grid.Sweeper(problem, job.structure, job.wanted(size))
         sweeper.solve(free.start[None])
     _refuse_too_many(sweeper, free.start, size * rounds)
 

@@ -12,7 +12,8 @@ from hmjax.commands.notices import noisy_slope_notices
 from hmjax.jobs.job import Job
 from hmjax.jobs.weight_noise import weight_noise
 from hmjax.smm import batch
-from hmjax.smm.inference.cutoffs import Cutoffs, calibrated_across, cutoffs
+from hmjax.smm.inference.across import calibrated_across
+from hmjax.smm.inference.cutoffs import Cutoffs, cutoffs
 from hmjax.smm.inference.errors import Estimate
 from hmjax.smm.inference.overidentification import REJECTION_LEVEL, JTest, j_test, penalty_test
 from hmjax.smm.inference.surroundings import Noise, measure_at_estimate, misfits

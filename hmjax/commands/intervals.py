@@ -1,6 +1,7 @@
 """Each parameter's interval: the normal one where the loss bears it out, or else its profile's."""
 
 import dataclasses
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from hmjax.commands.notices import penalty_note
 from hmjax.errors import listing
 from hmjax.jobs.job import Job
 from hmjax.smm import batch
+from hmjax.smm.inference.across import with_noise_across
 from hmjax.smm.inference.cutoffs import Cutoffs, normal_ends_hold
 from hmjax.smm.inference.errors import Estimate
 from hmjax.smm.inference.intervals import Profile, Profiler
@@ -22,7 +24,7 @@ from hmjax.smm.search.pool import Ending
 from hmjax.smm.search.state import Search
 
 MOST_CHECKED = 30  # parameters: with more, only the job's own word brings profiles
-MOST_STEPS = 60  # of each search along a profile, without limits
+MOST_STEPS, MOST_NOISY_STEPS = 60, 4  # of each search along a profile, without limits
 
 
 class Intervals(NamedTuple):
@@ -67,8 +69,10 @@ def find_intervals(
         with monitor.doing("Checking the intervals against the loss"):
             normal[places] = batch.once(lambda: normal_ends_hold(estimate, cut, places))
 
-    steps = estimator.setup.settings.max_steps
-    steps = steps if estimator.setup.limited else min(steps, MOST_STEPS)
+    setup, steps = estimator.setup, estimator.setup.settings.max_steps
+    if not setup.limited:
+        noisy = estimate.fit.noisy and (setup.simulated or setup.jumps)
+        steps = min(steps, MOST_NOISY_STEPS if noisy else MOST_STEPS)
     held = dataclasses.replace(estimator.setup.settings, optimizer="lm", max_steps=steps)
     trusting, rounds = estimator.with_setup(trusted=True, settings=held), itertools.count(1)
 
@@ -79,6 +83,9 @@ def find_intervals(
     # Stock and Wright's set needs a sampling covariance that can be taken as known.
     level = settings.level if job.weighting.sampling and not cut.simulated else None
     wanted = np.flatnonzero(identified & ~normal).tolist()
+    if setup.noise_unknown and wanted:
+        with monitor.doing("Measuring the simulation's noise at the intervals' ends"):
+            cut = batch.once(functools.partial(with_noise_across, estimate, cut, wanted))
     profiles = Profiler(estimate, cut, search_each).profiles(wanted, level)
     lower = np.where(normal, values - cut.reaches[0], box.lower)
     upper = np.where(normal, values + cut.reaches[1], box.upper)

@@ -28,18 +28,9 @@ from hmjax.smm.search.setup import Outcome, Settings, Setup
 
 
 def run(job: Job, monitor: Monitor) -> Findings:
-    given, free = job.spec.optimize, job.policy.without(job.overridden)
-    if not free.names:
-        raise InputError("No policy parameter is free. List some under [optimize.free].")
-    if given.starts > 1:
-        free.require_bounds("Multistart")
-    objective, pick = read_objective(given, job.layout)
-    sign = -1.0 if given.maximize else 1.0
-    problem = Problem(
-        job.model, job.parameters, free.names, free.box, pick, np.zeros(1), np.array([[sign]]),
-        job.policy_limits, np.zeros((0, len(free.names))),
-    )  # fmt: skip
-    estimator = _optimizer(job, problem, objective, monitor)
+    estimator = optimizer_of(job, monitor)
+    given, free, problem = job.spec.optimize, job.policy.without(job.overridden), estimator.problem
+    objective, sign = estimator.labels[0], float(problem.whitener[0, 0])
     findings = Findings(job, "optimize")
     held = [name for name in job.policy.names if name not in free.names]
     findings.warnings += [f"{name} is held at the value that was set." for name in held]
@@ -121,11 +112,19 @@ def run(job: Job, monitor: Monitor) -> Findings:
     return findings
 
 
-def _optimizer(job: Job, problem: Problem, objective: str, monitor: Monitor) -> Estimator:
-    given, order = (
-        job.spec.optimize,
-        cheaper_first(len(problem.free), 1 + len(problem.limits.labels)),
-    )
+def optimizer_of(job: Job, monitor: Monitor) -> Estimator:
+    given, free = job.spec.optimize, job.policy.without(job.overridden)
+    if not free.names:
+        raise InputError("No policy parameter is free. List some under [optimize.free].")
+    if given.starts > 1:
+        free.require_bounds("Multistart")
+    objective, pick = read_objective(given, job.layout)
+    sign = -1.0 if given.maximize else 1.0
+    problem = Problem(
+        job.model, job.parameters, free.names, free.box, pick, np.zeros(1), np.array([[sign]]),
+        job.policy_limits, np.zeros((0, len(free.names))),
+    )  # fmt: skip
+    order = cheaper_first(len(problem.free), 1 + len(problem.limits.labels))
     solver = solver_for(problem, job.structure, monitor, modes(job, *order))
     settings = Settings("sqp", 0, given.tolerance, given.max_steps, job.spec.estimate.derivatives)
     autodiff = solver.mode != "values"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from hmjax.commands.estimator import modes, require_outcomes, vectorised
+from hmjax.commands.estimator import modes, require_outcomes
 from hmjax.commands.findings import Findings
 from hmjax.commands.notices import derivative_notices, noisy_slope_notices
 from hmjax.commands.solve import failure_of
@@ -92,7 +92,7 @@ class ScenarioJob(NamedTuple):
         # Bands share the estimate's program. Sensitivities have their own, for a few hundred calls.
         optimised = not (with_moments and job.model.solves_quickly)
         solver = solver_for(problem, job.structure, monitor, order, moving, optimised)
-        solver.batch_size = vectorised(job, len(functions))
+        solver.stated_batch = job.spec.batch_size
 
         outcomes, count = require_outcomes(job), len(job.scenarios)
         names = [*outcomes, *job.structure.decomposed]

@@ -59,9 +59,7 @@ def _add_fan(findings: Findings, monitor: Monitor) -> None:
                 "charts do not surround this path. Change it under [ranges]."
             )
     draws = sobol(job.ranges.box, job.spec.fan_draws, job.spec.seed)
-    sweeper = Sweeper(
-        job.problem(job.ranges, limited=False), job.structure, len(draws), job.batch_size
-    )
+    sweeper = Sweeper(job.problem(job.ranges, limited=False), job.structure, job.wanted(len(draws)))
     places = {
         name: job.structure.positions([series.values])
         for name, series in job.structure.leaves.series.items()

@@ -12,7 +12,7 @@ from hmjax.commands.estimator import Estimator
 from hmjax.jobs.job import Job
 from hmjax.jobs.target_draws import bartlett_lags
 from hmjax.smm.derivatives.differences import Neighborhood
-from hmjax.smm.derivatives.simulation import other_seed
+from hmjax.smm.inference.across import spread_at
 from hmjax.smm.inference.cutoffs import unbound
 from hmjax.smm.inference.errors import Estimate
 from hmjax.smm.inference.linearization import Linearization
@@ -163,16 +163,15 @@ def _jacobian(estimate: Estimate, site: Neighborhood) -> np.ndarray:
 
 def _spread(job: Job, estimate: Estimate, point: np.ndarray) -> np.ndarray:
     """The estimates' standard errors, up to a factor, with the moments' covariance at a point."""
-    site, sampled = estimate.fit.site, _sampled(job)
-    seeded = [site._replace(seed=other_seed(site.seed, each)) for each in range(COMPARED_SEEDS)]
-    sites = _sites_at(estimate.fit, point, seeded)
-    if len(sites) < COMPARED_SEEDS:
+    sampled = _sampled(job)
+    if (spread := spread_at(estimate.fit, point, COMPARED_SEEDS)) is None:
         return np.full(len(point), np.nan)
-    values = np.array([each.centre.values[: len(sampled)] for each in sites])[:, sampled]
     local = unbound(estimate)
     matrix = local.moment_covariance.copy()
     factor = job.weighting.noise_factor
-    matrix[np.ix_(sampled, sampled)] = np.cov(values, rowvar=False) * factor / (factor - 1)
+    matrix[np.ix_(sampled, sampled)] = (
+        spread[np.ix_(*[np.flatnonzero(sampled)] * 2)] * factor / (factor - 1)
+    )
     return np.sqrt(np.abs(np.sum(local.response @ matrix * local.response, axis=1))).clip(1e-300)
 
 

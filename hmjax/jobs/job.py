@@ -22,6 +22,7 @@ from hmjax.smm.objective import solving
 from hmjax.smm.objective.problem import NO_LIMITS, Limits, Problem
 from hmjax.smm.objective.structure import Structure
 from hmjax.smm.search.setup import MAX_STEPS, Settings
+from hmjax.smm.sizing import Wanted
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,9 +89,9 @@ class Job:
         evaluation = solving.evaluate(problem, np.zeros(0))
         return jnp.where(evaluation.status == 0, evaluation.moments, jnp.nan), evaluation.loss
 
-    @property
-    def batch_size(self) -> int:
-        return self.spec.batch_size or self.model.batch_size
+    def wanted(self, count: int) -> Wanted:
+        """What is known of the batches for so many solves, before their program is compiled."""
+        return Wanted(count, self.spec.batch_size, self.model.batch_size)
 
     @property
     def settings(self) -> Settings:

@@ -73,7 +73,7 @@ class Model(eqx.Module):
     paper_values: ClassVar[Mapping[str, float]] = {}
     solves_quickly: ClassVar[bool] = False  # in milliseconds, so that compiling is most of a job
     jumps: ClassVar[bool] = False  # whether its moments do, though it simulates nothing
-    batch_size: ClassVar[int] = 64  # members solved at once on one device, by default
+    batch_size: ClassVar[int] = 64  # members solved at once on one core; a GPU takes what fits
 
     seed: Any = eqx.field(default=0, converter=np.uint32, kw_only=True)
 

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import cho_factor, cho_solve
 from jaxtyping import Float
+
+from hmjax.numerics.loops import while_loop
 
 DEPTH = 6
 RIDGE = 1e-10
@@ -46,11 +48,12 @@ def solve_linear(
     *,
     tolerance: float = 1e-8,
     max_steps: int = 60,
+    turns: int = 1,
 ) -> Any:
     """Solve `apply(x) = right_side` for a pytree, given a rough inverse of `apply`.
 
     One more step is taken once the error is below `tolerance` times the largest entry. If it
-    never is, the result is all NaN.
+    never is, the result is all NaN. A GPU takes so many `turns` between waits for the host.
     """
     target, unravel = ravel_pytree(right_side)
 
@@ -73,6 +76,6 @@ def solve_linear(
     zero = jnp.zeros_like(target)
     error = error_of(zero)
     start = zero, error, -error, History.empty(target.size), jnp.int32(0)
-    point, error, move, _, _ = lax.while_loop(unfinished, improve, start)
+    point, error, move, _, _ = while_loop(unfinished, improve, start, turns)
     solved = jnp.isfinite(error).all() & ~unsolved(point, error)
     return unravel(jnp.where(solved, point + move, jnp.nan))

@@ -3,13 +3,20 @@
 It has no derivative. Give it stopped inputs, and pass what it finds to `roots.implicit`.
 """
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from hmjax.numerics.loops import on_gpu
+
 MAX_REFINEMENTS = 120
+SECTIONS, WIDEST = 16, 4.0  # of a bracket in each round; and its first width, beside its ends' size
 TOLERANCE = 1e-15  # of the bracket's width: relative, and absolute near zero
 
 
@@ -36,12 +43,33 @@ def last_fall(function: Callable[[Array], tuple[Array, Array]], nodes: Array) ->
     walks down the nodes to a bracket and narrows it by Chandrupatla's method. Both stages share
     one loop, so nested searches compile their function once.
     """
+    if on_gpu():
+        return _by_sections(function, jnp.asarray(nodes, jnp.float64))
     new, kept, found = _search(lambda point, _: function(point), nodes, jnp.ones(1), -jnp.inf)
     return Fall(
         low=Probe(*jnp.where(new[1] > 0, new, kept)),
         high=Probe(*jnp.where(found & (new[1] > 0), kept, new)),
         found=found,
     )
+
+
+def _by_sections(function: Callable[[Array], tuple[Array, Array]], nodes: Array) -> Fall:
+    """A GPU evaluates many points as fast as one, and a fixed number of rounds never waits."""
+    width = max(len(nodes), SECTIONS + 1)
+
+    def narrow(fall: Fall, first: Array) -> tuple[Fall, None]:
+        within = jnp.linspace(fall.low.point, fall.high.point, width).at[-1].set(fall.high.point)
+        points = jnp.where(first, jnp.pad(nodes, (0, width - len(nodes)), "edge"), within)
+        probes = jnp.stack([points, *jax.vmap(function)(points)], axis=1)
+        falls = (probes[:-1, 1] > 0) & ~(probes[1:, 1] > 0)
+        last = jnp.max(jnp.where(falls, np.arange(width - 1), 0))
+        ends = jnp.where(falls.any(), lax.dynamic_slice_in_dim(probes, last, 2), probes[0])
+        narrower = Fall(Probe(*ends[0]), Probe(*ends[1]), falls.any())
+        return jax.tree.map(partial(jnp.where, first | falls.any()), narrower, fall), None
+
+    blank = Probe(*jnp.zeros(3))
+    rounds = 1 + math.ceil(math.log(WIDEST / TOLERANCE, width - 1))
+    return lax.scan(narrow, Fall(blank, blank, jnp.array(False)), np.arange(rounds) == 0)[0]
 
 
 def first_rise(

@@ -9,10 +9,12 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from hmjax.numerics.anderson import History, solve_linear
+from hmjax.numerics.loops import while_loop
 
 SETBACK = 10.0  # a miss this many times the best so far discards the history
 PATIENCE = 60  # iterations in which the miss must halve
 MAX_LINEAR_STEPS = 1000
+TURNS = 4  # between a GPU's waits for the host
 
 
 class FixedPoint(NamedTuple):
@@ -80,7 +82,7 @@ def fixed_point(
     first = FixedPoint(flat, unknown, scratch, jnp.int32(0))
     history, no = History.empty(flat.size), jnp.array(False)
     state = _Search(first, jnp.zeros_like(flat), history, flat, no, unknown, jnp.int32(PATIENCE))
-    found = lax.while_loop(unfinished, advance, state).last
+    found = while_loop(unfinished, advance, state, turns=TURNS).last
     return found._replace(value=found.value.reshape(start.shape))
 
 
@@ -106,6 +108,7 @@ def implicit_fixed_point(
             right_side,
             tolerance=tolerance,
             max_steps=MAX_LINEAR_STEPS,
+            turns=TURNS,
         )
 
     return lax.custom_root(

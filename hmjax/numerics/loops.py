@@ -28,11 +28,16 @@ def as_on_gpu() -> contextlib.AbstractContextManager[Any]:
     return _tracing_for_gpu(True)
 
 
+def unrolled(steps: int) -> int:
+    """For a scan's `unroll`. On a GPU, steps that are compiled together share their launches."""
+    return steps if on_gpu() else 1
+
+
 def while_loop(
     unfinished: Callable[[State], Any], advance: Callable[[State], State], start: State, turns: int
 ) -> State:
     """`lax.while_loop`. A GPU takes so many `turns` between waits, and discards any too many."""
-    if not on_gpu():
+    if turns == 1 or not on_gpu():
         return lax.while_loop(unfinished, advance, start)
 
     def turn(_: Any, state: State) -> State:

@@ -55,6 +55,9 @@ def outline(result: Run, *, brief: bool) -> list[Section]:
 
 def _failure(result: Run, brief: bool) -> Iterator[Section]:
     message = result.record.get("message", "The run did not finish.")
+    if "gpu" in result.tables:
+        yield Section("Check failed", {}, [message], [view(result, "gpu", MOST_ROWS)], alert=True)
+        return
     yield Section("No estimates", points=[message], alert=True)
     tables = [digests.history(result)] if "history" in result.tables else []
     yield Section("Search", facts.search(result.record), tables=tables)
@@ -70,7 +73,7 @@ def _findings(result: Run, brief: bool) -> Iterator[Section]:
     yield Section(
         title,
         facts.search(record) | facts.diagnostics(record),
-        tables=views("checks", "coverage") + views("optima", "grid", rows=10),
+        tables=views("checks", "gpu", "coverage") + views("optima", "grid", rows=10),
     )
     if "robustness" in tables:
         yield Section("Specifications", tables=[_without_idle_status(*views("specifications"))])

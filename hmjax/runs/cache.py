@@ -5,6 +5,7 @@ import contextlib
 import os
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import jax
@@ -12,7 +13,7 @@ from jax._src import compilation_cache
 from jax._src.lru_cache import LRUCache
 from platformdirs import user_cache_path
 
-from hmjax.runs.environment import number_setting
+from hmjax.errors import number_setting
 
 MEGABYTES = 2_000
 # A folder that the user names may hold their own work, so only files with a hash in their name go.
@@ -58,6 +59,18 @@ def enable() -> None:
     compilation_cache.reset_cache()
     warnings.filterwarnings("ignore", "Error reading persistent compilation cache entry")
     atexit.register(_trim_if_changed, folder, changed, limit)
+
+
+@contextlib.contextmanager
+def switched_off() -> Iterator[None]:
+    before = jax.config.values["jax_enable_compilation_cache"]
+    jax.config.update("jax_enable_compilation_cache", False)
+    compilation_cache.reset_cache()
+    try:
+        yield
+    finally:
+        jax.config.update("jax_enable_compilation_cache", before)
+        compilation_cache.reset_cache()
 
 
 def _trim_if_changed(folder: Path, changed: int, limit: float) -> None:

@@ -8,8 +8,7 @@ import jax
 from jax._src.clusters import SlurmCluster
 from jax._src.lib import _jax
 
-from hmjax.errors import InputError
-from hmjax.runs.environment import number_setting
+from hmjax.errors import InputError, number_setting
 from hmjax.runs.gpus import shared_gpus, take_gpus
 from hmjax.runs.peers import Peers, accept_peers, connect_to_leader, is_loopback
 from hmjax.version import __version__

@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import os
+import re
 from typing import Any
 
 import jax
@@ -13,6 +15,7 @@ from hmjax.runs.environment import requested_devices
 from hmjax.runs.peers import Peers
 from hmjax.smm import batch
 
+ORDERED_SUMS = re.compile(r"--xla_gpu_deterministic_ops(=true)?(\s|$)")
 _peers: Peers | None = None
 
 
@@ -78,4 +81,7 @@ def describe() -> dict[str, Any]:
         "count": batch.device_count(),
         "processes": jax.process_count(),
         "process": jax.process_index(),
+        # A GPU adds up a scatter, as of households over a grid, in an order that varies.
+        "reproducible_sums": devices[0].platform == "cpu"
+        or bool(ORDERED_SUMS.search(os.environ.get("XLA_FLAGS", ""))),
     }

@@ -3,11 +3,11 @@
 import os
 import re
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import jaxlib
 
-from hmjax.errors import InputError
 from hmjax.runs.cores import limit_blas_threads, reserve_threads
 
 # These models are loops of many small operations. On a CPU, a loop runs faster as one kernel than
@@ -15,6 +15,8 @@ from hmjax.runs.cores import limit_blas_threads, reserve_threads
 WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=4000000"
 OLDER_GENERATOR = "--xla_cpu_use_fusion_emitters=false"
 LAST_WITH_OLDER_GENERATOR = (0, 11, 0)  # XLA aborts on a flag that it does not know
+# On a GPU, Triton finds no tiles for some float64 matrix products, and compiling fails.
+NO_TRITON = "--xla_gpu_enable_triton_gemm=false"
 
 
 def configure() -> None:
@@ -37,14 +39,8 @@ def with_our_flags(given: str, jaxlib_version: str) -> str:
             return given  # XLA will say what is wrong with it
     version = tuple(map(int, re.findall(r"\d+", jaxlib_version)[:3]))
     ours = [OLDER_GENERATOR] * (version <= LAST_WITH_OLDER_GENERATOR) + [WHOLE_LOOPS]
+    ours += [NO_TRITON] * bool(find_spec("jax_plugins"))
     return " ".join([flags, *(f for f in ours if f.partition("=")[0] not in flags)]).strip()
-
-
-def number_setting(variable: str, default: float) -> float:
-    given = os.environ.get(variable, str(default))
-    if not re.fullmatch(r"\d+(\.\d+)?", given):
-        raise InputError(f"{variable} is {given!r}. Give a number, such as {default:g}.")
-    return float(given)
 
 
 def requested_devices() -> int:

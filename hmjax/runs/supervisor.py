@@ -10,10 +10,9 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from hmjax.errors import SolveError
+from hmjax.errors import SolveError, number_setting
 from hmjax.runs import devices
 from hmjax.runs.checkpoint import Checkpoint
-from hmjax.runs.environment import number_setting
 from hmjax.smm.monitor import Monitor, State
 
 SAVE_SECONDS = 5.0

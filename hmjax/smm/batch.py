@@ -1,6 +1,6 @@
-"""Batches: vmap on each of a process's devices, and work shared among processes."""
+"""A process's devices, and work shared among processes."""
 
-import functools
+import os
 import pickle
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -11,7 +11,6 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from hmjax.smm.monitor import Monitor
 
-MemberFunction = Callable[[Any, Any], Any]  # (shared, member) -> result
 Pause = Callable[[], None]
 Result = TypeVar("Result")
 
@@ -34,9 +33,21 @@ def devices() -> list[Any]:
     return jax.local_devices(backend=_platform())
 
 
+def _cpus() -> list[Any]:
+    try:
+        return jax.local_devices(backend="cpu")
+    except RuntimeError:  # JAX_PLATFORMS leaves them out
+        return []
+
+
 def cores() -> int:
     """This process's own. Each is one of JAX's CPU devices, whatever the models are solved on."""
-    return jax.local_device_count("cpu")
+    return len(_cpus()) or os.cpu_count() or 1
+
+
+def host() -> Any:
+    """The device for small programs that the host waits for."""
+    return (_cpus() or devices())[0]
 
 
 def device_count() -> int:
@@ -124,55 +135,6 @@ def once_in_steps(work: Callable[[Pause], Result], pause: Pause) -> Result:
     if isinstance(outcome := gather(outcome)[0], Exception):
         raise outcome
     return outcome
-
-
-@functools.lru_cache(maxsize=32)
-def _sharded(function: MemberFunction, mesh: Mesh) -> Callable[[Any, Any], Any]:
-    def on_device(shared: Any, members: Any) -> Any:
-        if len(jax.tree.leaves(members)[0]) == 1:  # under vmap, both sides of a branch would run
-            return take(function(shared, take(members, 0)), None)
-        return jax.vmap(function, (None, 0))(shared, members)
-
-    # shard_map lets each device leave its loops when its own members are done.
-    whole, split = PartitionSpec(), PartitionSpec("members")
-    return jax.jit(
-        jax.shard_map(
-            on_device, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False
-        )
-    )
-
-
-class Runner:
-    """Applies `function(shared, member)` to members, `batch_size` at once on each device."""
-
-    def __init__(self, function: MemberFunction, shared: Any, batch_size: int) -> None:
-        self._mesh = Mesh(np.array(devices()), ("members",))
-        self._run = _sharded(function, self._mesh)
-        self._shared = self._place(jax.device_get(shared), PartitionSpec())
-        self._size = self._mesh.size * batch_size
-
-    def _place(self, tree: Any, spec: PartitionSpec) -> Any:
-        return jax.device_put(tree, NamedSharding(self._mesh, spec))
-
-    def __call__(self, members: Any) -> Any:
-        count, parts = len(jax.tree.leaves(members)[0]), []
-        for first in range(0, count, self._size):
-            # The last batch is padded: a shorter one would compile again.
-            padded = take(members, np.minimum(first + np.arange(self._size), count - 1))
-            found = self._run(self._shared, self._place(padded, PartitionSpec("members")))
-            parts.append(jax.device_get(found))
-        return take(join(parts), slice(count))
-
-
-def each(function: MemberFunction, members: list[Any], batch_size: int) -> list[Any]:
-    """A result for each member."""
-    results = Runner(function, (), batch_size)(join(members, np.stack))
-    return [take(results, row) for row in range(len(members))]
-
-
-def size_for(count: int, batch_size: int) -> int:
-    """No more on a device than `count` members need."""
-    return min(batch_size, -(-count // device_count()))
 
 
 def sweep(

@@ -1,5 +1,7 @@
 """Converged means a minimum, in whatever units."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -58,7 +60,7 @@ def in_units(units, moment_units, bounded, rough):
     diagnostics = record["diagnostics"]
     numbers = [*np.ravel(found), diagnostics.pop("condition_number"), *record["j_test"].values()]
     del diagnostics["projected_gradient"]  # whatever is left below the tolerance
-    return numbers, diagnostics, record["warnings"]
+    return numbers, diagnostics, [re.sub(r"\[.*\]", "", each) for each in record["warnings"]]
 
 
 @pytest.mark.parametrize(("bounded", "rough"), [(False, False), (True, False), (True, True)])

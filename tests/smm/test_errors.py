@@ -32,7 +32,8 @@ def test_robust_errors_are_the_spread_of_re_estimates(model):
     found = record["parameters"]["a"]
     assert found["std_error_robust"] == pytest.approx(0.1 * np.hypot(*slopes), rel=0.01)
     assert found["std_error"] == pytest.approx(0.1 / np.hypot(1, 2 * root()), rel=1e-4)
-    assert any("differ by over a factor of 2 for a" in each for each in record["warnings"])
+    assert found["interval"] == "profile"
+    assert found["upper"] - found["lower"] > 2 * 1.96 * found["std_error_robust"]
 
 
 def few_people(p, key):
@@ -81,13 +82,15 @@ class Shares(hmjax.Model):
         return hmjax.Solution({"x": hmjax.Series(p.open_end), "y": hmjax.Series(p.closed_end)})
 
 
-def test_no_interval_leaves_its_domain():
+@pytest.mark.parametrize("intervals", ["auto", "normal"])
+def test_no_interval_leaves_its_domain(intervals):
     targets = {"x": {"value": 0.05, "std_error": 0.1}, "y": {"value": 0.95, "std_error": 0.1}}
     free = {"open_end": {}, "closed_end": {}}
-    table = hmjax.estimate(hmjax.load(Shares, targets=targets, estimate={"free": free})).tables[
+    settings = {"free": free, "intervals": intervals}
+    table = hmjax.estimate(hmjax.load(Shares, targets=targets, estimate=settings)).tables[
         "estimates"
     ]
-    assert 0 < table["lower"][0] < 1e-6
+    assert 0 <= table["lower"][0] < 1e-6
     assert table["upper"][1] == 1
     np.testing.assert_allclose([table["upper"][0], table["lower"][1]], [0.246, 0.754], atol=1e-3)
 
@@ -176,10 +179,12 @@ def test_samples_give_the_errors_and_the_tests_own_distribution():
     assert test["p_value"] > chi2.sf(test["statistic"], 3)
 
 
-def test_a_short_series_without_simulations_gets_a_warning_and_no_test():
+def test_a_series_without_simulations_is_calibrated_on_samples_like_it():
     record = white_noise("nothing")
-    assert record["j_test"] is None
-    assert "4 moments is estimated from 40 periods" in record["warnings"][0]
+    found = record["parameters"]["variance"]
+    assert "autoregressions" in record["inference"]["meaning"]
+    assert found["lower"] < 1 < found["upper"]
+    assert record["j_test"]["p_value"] > 0.05
 
 
 def test_bands_repeat_the_estimates_caveats_and_give_robust_errors():
@@ -191,7 +196,7 @@ def test_bands_repeat_the_estimates_caveats_and_give_robust_errors():
     result = hmjax.counterfactuals(hmjax.load(parabola, from_run=earlier, **sections))
     robust = earlier.record["parameters"]["a"]["std_error_robust"]
     assert result.tables["counterfactuals"]["x_std_error_robust"][0] == pytest.approx(robust)
-    assert any("prefer the robust ones" in each for each in result.record["warnings"])
+    assert any("The data reject the model" in each for each in result.record["warnings"])
 
 
 @pytest.mark.parametrize("plain", [False, True])

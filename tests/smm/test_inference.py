@@ -23,7 +23,7 @@ def test_errors_and_sensitivity_measures_equal_estimagic(tmp_path, weighting):
     import estimagic
 
     settings = {"weighting": weighting, "covariance": matrix_file(tmp_path / "s.csv", COVARIANCE)}
-    job = toy.job(estimate=settings | {"tolerance": 1e-9})
+    job = toy.job(estimate=settings | {"tolerance": 1e-9, "intervals": "normal"})
     ours = hmjax.estimate(job)
     theirs = estimagic.estimate_msm(
         lambda x: toy.closed_form(*x),
@@ -129,11 +129,13 @@ def test_unidentified_parameters_are_named_and_the_others_keep_their_errors():
     assert second.startswith("unused changes no moment")
 
 
-def test_a_parameter_on_a_bound_is_flagged_and_has_no_interval():
+def test_a_parameter_on_a_bound_is_flagged_and_its_interval_begins_there():
     free = toy.FREE | {"rate": {"start": 0.8, "bounds": [0.5, 1.2]}}
     record = hmjax.estimate(toy.job(free=free, target={"std_error": 0.15})).record
     rate = record["parameters"]["rate"]
-    assert (rate["estimate"], rate["at_bound"], rate["lower"]) == (0.5, True, None)
+    assert (rate["estimate"], rate["at_bound"], rate["lower"]) == (0.5, True, 0.5)
+    assert rate["std_error"] is None
+    assert 0.5 < rate["upper"] < 0.7
     assert record["diagnostics"]["at_bound"] == ["rate"]
     assert record["j_test"]["degrees_of_freedom"] == 9
 

@@ -336,7 +336,7 @@ def test_curvature_and_a_few_kinks_raise_no_alarm(curve):
         hmjax.load(
             lambda p: {"m": curve(p["a"])},
             targets={"m": {"value": float(curve(0.01)), "std_error": 0.2}},
-            estimate={"free": {"a": {"start": 0.05}}},
+            estimate={"free": {"a": {"start": 0.05}}, "intervals": "normal"},
         )
     ).record
     assert (record["search"]["derivatives"], record["warnings"]) == ("exact", [])

@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from hmjax.models.health_prices import household
 from hmjax.models.health_prices.household import Outlook, Plan, following
+from hmjax.numerics.loops import unrolled
 
 
 class Slopes(NamedTuple):
@@ -113,5 +114,7 @@ def sweep(s: Slopes, target: Plan) -> tuple[Plan, Array]:
         return change.savings, change
 
     zero = jnp.zeros(s.consumption.shape[1:])
-    _, (changes, pivots) = lax.scan(backward, (Affine(zero, zero),) * 2, (s, target), reverse=True)
-    return lax.scan(forward, zero, changes)[1], pivots
+    _, (changes, pivots) = lax.scan(
+        backward, (Affine(zero, zero),) * 2, (s, target), reverse=True, unroll=unrolled(2)
+    )
+    return lax.scan(forward, zero, changes, unroll=unrolled(6))[1], pivots

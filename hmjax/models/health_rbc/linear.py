@@ -11,6 +11,7 @@ from hmjax.models.health_rbc.decisions import Controls
 from hmjax.models.health_rbc.household import State
 from hmjax.models.health_rbc.parameters import HealthRBCParameters
 from hmjax.models.health_rbc.steady_state import SteadyState
+from hmjax.numerics.loops import while_loop
 
 TOLERANCE = 1e-9
 MAX_ITERATIONS = 20_000
@@ -55,7 +56,9 @@ def linearise(p: HealthRBCParameters, steady: SteadyState) -> Linear:
     def improve(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         expected_marginal_value, _, _, count = carry
         gap = cost - expected_marginal_value @ jnp.vstack([carried, productivity])
-        rule = jnp.vstack([-jnp.linalg.solve(gap[:, :2], gap[:, 2:]), jnp.eye(3)])
+        (a, b), (c, d) = gap[:, :2]
+        solved = jnp.stack([d * gap[0, 2:] - b * gap[1, 2:], a * gap[1, 2:] - c * gap[0, 2:]])
+        rule = jnp.vstack([solved / (b * c - a * d), jnp.eye(3)])
         earlier = (value @ rule).at[:, 2].multiply(p.gamma)
         return earlier, rule, jnp.max(jnp.abs(earlier - expected_marginal_value)), count + 1
 
@@ -65,8 +68,8 @@ def linearise(p: HealthRBCParameters, steady: SteadyState) -> Linear:
         jnp.full((), jnp.inf, float),
         jnp.int32(0),
     )
-    expected_marginal_value, rule, change, _ = lax.while_loop(
-        lambda carry: (carry[2] > TOLERANCE) & (carry[3] < MAX_ITERATIONS), improve, start
+    expected_marginal_value, rule, change, _ = while_loop(
+        lambda carry: (carry[2] > TOLERANCE) & (carry[3] < MAX_ITERATIONS), improve, start, turns=32
     )
     largest_root = _spectral_radius((carried @ rule)[:, :2])
     return Linear(

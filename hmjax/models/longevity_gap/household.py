@@ -21,6 +21,7 @@ from hmjax.models.longevity_gap.parameters import (
     LongevityGapParameters,
 )
 from hmjax.numerics.cohorts import lifetimes
+from hmjax.numerics.loops import unrolled
 
 AGES = np.arange(FIRST_AGE, LAST_AGE + 1)
 RETIRED = AGES >= RETIREMENT_AGE
@@ -130,5 +131,6 @@ def plan(
         (choices[0], choices[1] + jnp.sum(log_R[1:] - p.rho), zero, zero, zero),
         (given, AGES == LAST_AGE, RETIRED, log_R, price, income),
         reverse=True,
+        unroll=unrolled(3),
     )
     return jnp.stack([log_S, jnp.log(outlays / resources)]), life

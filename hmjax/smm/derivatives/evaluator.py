@@ -9,7 +9,7 @@ import numpy as np
 
 from hmjax.model import Solution
 from hmjax.model.parameters import declarations
-from hmjax.smm import batch
+from hmjax.smm import batch, sizing
 from hmjax.smm.derivatives.solver import Request, Solved, Solver
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.objective import solving
@@ -118,8 +118,9 @@ class Evaluator:
 
     def __call__(self, probes: list[Probe], *, retry: bool = True) -> list[Evaluation]:
         # Each solve keeps all its tangents, or in reverse mode its tape, so few are held at once.
-        each = 1 if self.solver.mode == "reverse" else max(self.solver.batch_size, HELD)
-        step = each * batch.cores()
+        step = batch.cores()
+        if self.solver.mode != "reverse":
+            step *= sizing.MOST if self.solver.batches(len(probes)) else HELD
         found: list[Evaluation] = []
         for first in range(0, len(probes), step):
             part = probes[first : first + step]

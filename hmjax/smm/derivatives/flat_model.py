@@ -1,7 +1,8 @@
 """A traced model as functions of flat vectors, from which its few programs are compiled."""
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import equinox as eqx
@@ -11,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from hmjax.model import Model, Parameters
+from hmjax.smm import sizing
 from hmjax.smm.derivatives import programs
 from hmjax.smm.objective import solving
 from hmjax.smm.objective.structure import Structure, pack, unpack
@@ -28,6 +30,7 @@ class FlatModel:
     structure: Structure
     moving: tuple[int, ...]  # the leaves of the parameters that derivatives are taken in
     tracked: tuple[int, ...]  # and the leaves of the solution that they are taken of
+    _traced: list[Any] = field(default_factory=list)  # a tape's tree and shapes
 
     def _of_moving(
         self, entries: Array, seed: Array, guess: Array, cold: Array
@@ -63,26 +66,39 @@ class FlatModel:
         )(arguments[-1])
         return *found, slopes
 
+    def example(self, mode: str, width: int) -> tuple[Any, ...]:
+        """Arguments for a mode's first program."""
+        common = (
+            pack(self.parameters, np),
+            np.uint32(0),
+            np.zeros(self.structure.guess_size),
+            np.True_,
+        )
+        size = sum(jax.tree.leaves(self.parameters)[place].size for place in self.moving)
+        return (*common, np.zeros((width, size))) if mode == "forward" else common
+
+    def reverse(self, *arguments: Array) -> tuple[Any, ...]:
+        """With one more result: the tape, which `backward` reads."""
+        _, pull, found = jax.vjp(*self._of_moving(*arguments), has_aux=True)
+        tape, tree = jax.tree.flatten(pull)
+        self._traced[:] = tree, [jax.ShapeDtypeStruct(each.shape, each.dtype) for each in tape]
+        return *found, tape
+
+    def backward(self, tape: list[Array], weights: Array) -> Array:
+        """The slopes of a weighted sum of what is tracked."""
+        return jnp.asarray(jax.tree.unflatten(self._traced[0], tape)(weights)[0])
+
+    def backward_example(self) -> tuple[Any, np.ndarray]:
+        if not self._traced:  # the programs were stored
+            jax.eval_shape(self.reverse, *self.example("reverse", 0))
+        return self._traced[1], np.zeros(len(self.structure.positions(self.tracked)))
+
     def lower(self, mode: str, width: int) -> list[jax.stages.Lowered]:
         """The program of a mode. Reverse mode has two: the solve, and a pass back through it."""
-        identity, entries = self.structure.identity, pack(self.parameters, np)
-        example = (entries, np.uint32(0), np.zeros(self.structure.guess_size), np.True_)
-        if mode == "values":
-            return [programs.lowered(identity, self.values, *example)]
-        if mode == "forward":
-            size = sum(jax.tree.leaves(self.parameters)[place].size for place in self.moving)
-            return [programs.lowered(identity, self.forward, *example, np.zeros((width, size)))]
-        trees: list[Any] = []
-
-        def recording(*arguments: Array) -> tuple[Any, ...]:
-            _, pull, found = jax.vjp(*self._of_moving(*arguments), has_aux=True)
-            tape, tree = jax.tree.flatten(pull)
-            trees.append(tree)
-            return *found, tape
-
-        def backward(tape: list[Array], weights: Array) -> Array:
-            return jnp.asarray(jax.tree.unflatten(trees[0], tape)(weights)[0])
-
-        first = programs.lowered(identity, recording, *example)
-        weights = np.zeros(len(self.structure.positions(self.tracked)))
-        return [first, programs.lowered(identity, backward, first.out_info[-1], weights)]
+        lowered = functools.partial(
+            programs.lowered, self.structure.identity, device=sizing.devices()[0]
+        )
+        first = lowered(getattr(self, mode), *self.example(mode, width))
+        if mode != "reverse":
+            return [first]
+        return [first, lowered(self.backward, first.out_info[-1], self.backward_example()[1])]

@@ -28,7 +28,7 @@ from jax.experimental import serialize_executable
 
 from hmjax import startup
 from hmjax.files import PACKAGE, atomic
-from hmjax.smm import batch
+from hmjax.smm import batch, sizing
 
 Value = TypeVar("Value")
 SHORTEST_CACHED = "jax_persistent_cache_min_compile_time_secs"
@@ -111,7 +111,7 @@ def remembered(identity: str | None, name: object, make: Callable[[], Value]) ->
 
 def _compile(traced: Sequence[jax.stages.Lowered], optimised: bool) -> list[Any]:
     """The later ones in threads, since XLA keeps less than two cores busy with each."""
-    options = None if optimised or batch.devices()[0].platform != "cpu" else UNOPTIMISED
+    options = None if optimised or sizing.devices()[0].platform != "cpu" else UNOPTIMISED
     with ThreadPoolExecutor() as threads:
         later = [threads.submit(each.compile, options) for each in traced[1:]]
         return [traced[0].compile(options), *(each.result() for each in later)]
@@ -150,11 +150,17 @@ def compiled(
     return programs
 
 
-def lowered(identity: str | None, function: Callable[..., Any], *example: Any) -> Any:
-    """`function` traced for arguments like these, for `compiled`."""
+def lowered(
+    identity: str | None, function: Callable[..., Any], *example: Any, device: Any = None
+) -> Any:
+    """`function` traced for arguments like these, for `compiled`; by default for the host."""
 
     def program(*arguments: Any) -> Any:
         return function(*arguments)
 
     program.__name__ = f"stored_{function.__name__}" if identity else function.__name__
+    if sizing.devices()[0].platform != "cpu":
+        example = sizing.abstract(
+            example, jax.sharding.SingleDeviceSharding(device or batch.host())
+        )
     return jax.jit(program, keep_unused=True).lower(*example)

@@ -1,6 +1,7 @@
 """Solves a model at many points, with slopes, from programs that every command shares."""
 
 import functools
+import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,14 +12,17 @@ import jax
 import numpy as np
 
 from hmjax.model import Model, Parameters
-from hmjax.smm import batch
+from hmjax.numerics.loops import on_gpu
+from hmjax.smm import batch, sizing
 from hmjax.smm.derivatives import programs
 from hmjax.smm.derivatives.flat_model import FlatModel
 from hmjax.smm.derivatives.untraced import Untraced
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.objective.structure import Structure
+from hmjax.smm.runner import MemberFunction, Runner
 
 THREADED_SECONDS = 1e-3  # a quicker call does not repay handing it to a thread
+FEW = 8  # calls: on a GPU, fewer do not repay compiling a batch
 DOING = {
     "values": "Compiling the model",
     "forward": "Compiling the model and its derivatives",
@@ -46,17 +50,22 @@ class _Recipe:
     """Equal for jobs that can share programs."""
 
     trees: Any
+    device: Any
     name: tuple[Any, ...]
     flat: FlatModel = field(compare=False)
 
 
 @functools.lru_cache(maxsize=32)
-def _programs(recipe: _Recipe) -> tuple[list[Any], Callable[[Any, Any], Any]]:
-    """A mode's compiled programs, and the first as a function that can be batched."""
+def _programs(recipe: _Recipe) -> tuple[list[Any], FlatModel, MemberFunction]:
+    """A mode's compiled programs, their model, and the last as a function that can be batched."""
     flat, (mode, width, optimised, *_) = recipe.flat, recipe.name
     lower = functools.partial(flat.lower, mode, width)
     found = programs.compiled(flat.structure.identity, recipe.name, lower, optimised=optimised)
-    return found, lambda _, call: getattr(flat, mode)(*call)
+    return (
+        found,
+        flat,
+        flat.backward if mode == "reverse" else lambda _, call: getattr(flat, mode)(*call),
+    )
 
 
 @functools.cache
@@ -82,7 +91,8 @@ class Solver:
         """Slopes are of the `tracked` leaves in the `moving` ones, `width` directions a call."""
         self.structure, self._seed, self._width = structure, model.seed, width
         self.mode, self.untraceable_because = "values", structure.untraceable_because
-        self.batch_size = 0  # above 0, calls go through vmap in batches of this size
+        self.stated_batch: int | None = None  # with one, a CPU too takes calls through vmap
+        self._runner: tuple[int, Runner] | None = None
         self._seconds: dict[Any, float] = {}
         moving, tracked = tuple(sorted(set(moving))), tuple(sorted(set(tracked)))
         sizes = [leaf.size for leaf in jax.tree.leaves(parameters)]
@@ -97,8 +107,9 @@ class Solver:
             flat = FlatModel(model, parameters, structure, *leaves)
             try:
                 with monitor.doing(DOING[mode]):
-                    recipe = _Recipe(jax.tree.structure((model, parameters)), name, flat)
-                    self._programs, self._member = _programs(recipe)
+                    device = sizing.devices()[0], on_gpu()
+                    recipe = _Recipe(jax.tree.structure((model, parameters)), device, name, flat)
+                    self.compiled, self._flat, self._member = _programs(recipe)
                 self.mode = mode
                 return
             except (TypeError, ValueError, NotImplementedError) as error:  # no such derivative
@@ -154,16 +165,37 @@ class Solver:
     def _run(self, calls: list[tuple[Any, ...]]) -> list[Any]:
         if self.structure.untraceable_because:
             return self._untraced(calls)
-        if self.batch_size and self.mode != "reverse" and calls:
-            return batch.each(self._member, calls, self.batch_size)
+        if self.mode != "reverse" and self.batches(len(calls)):
+            found = self.runner(len(calls))((), batch.join(calls, np.stack))
+            return [batch.take(found, row) for row in range(len(calls))]
         return self._spread(self._call, calls)
 
+    def batches(self, count: int) -> bool:
+        """Whether so many solves, or passes back, go through vmap."""
+        if self.structure.untraceable_because or count < 2:
+            return False
+        return self.stated_batch > 1 if self.stated_batch else on_gpu() and count >= FEW
+
+    def runner(self, count: int) -> Runner:
+        """For at least so many. Sizes rise by fours, since each is compiled anew."""
+        if self._runner is None or (count > self._runner[0] and self._runner[0] < sizing.MOST):
+            count = max(4 ** math.ceil(math.log(count, 4)), 4 * FEW * on_gpu())
+            reverse, one = self.mode == "reverse", self.compiled[-1].memory_analysis()
+            example = (
+                self._flat.backward_example()
+                if reverse
+                else ((), self._flat.example(self.mode, self._width))
+            )
+            wanted = sizing.Wanted(count, self.stated_batch)
+            self._runner = count, Runner(self._member, *example, wanted, one.temp_size_in_bytes)
+        return self._runner[1]
+
     def _call(self, call: tuple[Any, ...]) -> list[Any]:
-        found = self._programs[0](*call)
+        found = self.compiled[0](*call)
         return [each if isinstance(each, list) else np.asarray(each) for each in found]
 
     def _pull(self, call: tuple[Any, np.ndarray]) -> np.ndarray:
-        return np.asarray(self._programs[1](*call))
+        return np.asarray(self.compiled[1](*call))
 
     def _spread(self, function: Callable[[Any], Any], calls: list[Any]) -> list[Any]:
         """A compiled program lets go of Python's lock, so threads put it on every core."""
@@ -190,7 +222,9 @@ class Solver:
         weights = [np.eye(1, count, row)[0] for row in rows] if rows.ndim == 1 else list(rows)
         wanted = [place for place, row in enumerate(weights) if row.any()]
         gradients = np.zeros((len(rows), len(self._moving)))
-        if wanted:
+        if self.batches(len(wanted)):
+            gradients[wanted] = self.runner(len(wanted))(solved.tape, np.array(weights)[wanted])
+        elif wanted:
             gradients[wanted] = self._spread(
                 self._pull, [(solved.tape, weights[i]) for i in wanted]
             )

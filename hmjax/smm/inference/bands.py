@@ -8,7 +8,7 @@ import numpy as np
 from hmjax.smm.derivatives.differences import direction
 
 FLAT_MOVE = 0.02  # of a parameter: how far slopes are measured along an unidentified direction
-SAME_POINT = 0.3  # of a move's length: one that near it gives 95% of a linear result's change
+SAME_POINT = 0.2  # of a move's length: one that near it gives 98% of a linear result's change
 
 ResultsAt = Callable[[np.ndarray], np.ndarray]  # a row for each row of moves; NaN if unsolved
 

@@ -1,7 +1,6 @@
 """How far the loss may rise inside each parameter's interval, and whether normal ends agree."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +11,6 @@ from hmjax.smm.search.fit import Fit
 
 AGREEMENT, ROUGH_AGREEMENT = 0.1, 0.2  # between a normal end's distance and the profile's
 LARGEST_CORRECTION = 4.0  # rises: what a linear step of the other parameters may be said to gain
-
-MOST_CALIBRATIONS = 2  # of one end
-TO_A_BOUND = 0.9  # of the way: a model may have no samples on it
 
 
 class Cutoffs(NamedTuple):
@@ -71,36 +67,6 @@ def cutoffs(
     quantile = normal_quantile(level)
     both_sides = np.full((2, 1), quantile)
     return Cutoffs(both_sides**2 * scales, both_sides * reaches, directions)
-
-
-def calibrated_across(
-    estimate: Estimate, cut: Cutoffs, factors_at: Callable[[np.ndarray], np.ndarray]
-) -> Cutoffs:
-    """With each end's critical value taken at that end, as in Hansen's (1999) grid bootstrap.
-
-    `factors_at` a point are its critical values over the estimate's. They also depend on the other
-    parameters, so each is at least its mean over all the ends.
-    """
-    fit, box, covariance = estimate.fit, estimate.problem.box, unbound(estimate).covariance
-    own, at_ends = np.ones_like(cut.reaches), []
-    for side, place in np.argwhere(cut.reaches * estimate.local.identification.identified > 0):
-        line = (
-            (2 * side - 1) * cut.reaches[side, place] * covariance[place] / covariance[place, place]
-        )
-        room = np.where(line < 0, box.lower, box.upper) - estimate.values
-        for _ in range(MOST_CALIBRATIONS):
-            move = own[side, place] * line
-            move = np.where(abs(move) < TO_A_BOUND * abs(room), move, TO_A_BOUND * room)
-            found = factors_at(
-                np.clip(box.coordinates(estimate.values + move), fit.lower, fit.upper)
-            )
-            found = np.where(found > 0, found, 1.0)
-            change, own[side, place] = found[place] / own[side, place], found[place]
-            if abs(change - 1) < ROUGH_AGREEMENT or move[place] == TO_A_BOUND * room[place]:
-                break
-        at_ends.append(found)
-    own = np.maximum(own, np.mean(at_ends or [1.0], axis=0))
-    return cut._replace(rises=cut.rises * own**2, reaches=cut.reaches * own)
 
 
 def normal_ends_hold(estimate: Estimate, cut: Cutoffs, places: np.ndarray) -> np.ndarray:

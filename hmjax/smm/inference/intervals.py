@@ -14,7 +14,7 @@ ACCURACY, ROUGH_ACCURACY = 0.04, 0.08  # of an end's height: a last secant step 
 FARTHEST, FARTHEST_IN_LOGS = 1e3, 20.0  # large moves, beyond which an end counts as unbounded
 # Identification is weak if, so many normal half-widths out, the profile has under this share of
 # the height that a normal one would.
-FAR, FLAT = 10.0, 1 / 3
+FAR, FLAT = 10.0, 0.2
 
 
 class Profile(NamedTuple):

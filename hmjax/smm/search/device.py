@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from hmjax.smm import batch
+from hmjax.smm import batch, sizing
 from hmjax.smm.derivatives.differences import inverse_of_moves
 from hmjax.smm.derivatives.evaluator import Evaluation
 from hmjax.smm.objective import solving
@@ -125,50 +125,70 @@ def first_guesses(problem: Problem, points: Array, seeds: Array) -> Array:
     return jax.vmap(one)(points, seeds)
 
 
+_lower_chunk = chunk.lower
+
+
+def _kind(searcher: Searcher, search: Search) -> Kind:
+    optimizer = step.update_of(searcher.setup.settings, search.leading)
+    return Kind(optimizer, searcher.evaluate.solver.mode, bool(search.plan.by_differences.any()))
+
+
+def _pool(searcher: Searcher, searches: list[Search], slots: int) -> Search:
+    """Of searches of one kind. Idle slots hold copies that have ended."""
+    structure = searcher.evaluate.solver.structure
+    margins, count = structure.layout.margins.shape[0], len(searches[0].state.trial)
+
+    def shaped(search: Search) -> Search:
+        here = search.here._replace(outputs=np.zeros(0))
+        if len(here.guess) < structure.guess_size:
+            here = here._replace(guess=np.zeros(structure.guess_size))
+        if len(here.margins) < margins:
+            here = here._replace(
+                margins=np.ones(margins), margin_jacobian=np.zeros((margins, count))
+            )
+        return search._replace(here=here, notes=None)  # type: ignore[arg-type]
+
+    rows = np.minimum(np.arange(slots), len(searches) - 1)
+    pool = batch.take(batch.join(list(map(shaped, searches)), np.array), rows)
+    pool.state.outcome[len(searches) :] = 1
+    return pool
+
+
+def lowered_chunk(searcher: Searcher, example: Search, slots: int) -> jax.stages.Lowered:
+    """`chunk`, traced for so many searches like this one."""
+    shared = sizing.abstract((searcher.evaluate.problem, searcher.setup.criterion))
+    return _lower_chunk(_kind(searcher, example), *shared, _pool(searcher, [example], slots), 0, 0)
+
+
 class DeviceLane:
-    def __init__(self, searcher: Searcher, device: Any, slots: int) -> None:
-        self._searcher, self.slots = searcher, slots
+    def __init__(self, searcher: Searcher, device: Any, sized: sizing.Batch) -> None:
+        self._searcher, self._sized = searcher, sized
         shared = (searcher.evaluate.problem, searcher.setup.criterion)
         self._problem, self._criterion = jax.device_put(shared, device)
 
+    @property
+    def slots(self) -> int:
+        return self._sized.size
+
     def advance(self, searches: list[Search]) -> list[Search]:
-        kinds, found = list(map(self._kind, searches)), list(searches)
+        """If the pool has had to shrink, those without a slot wait as they are."""
+        kinds, found = [_kind(self._searcher, each) for each in searches], list(searches)
         for kind in dict.fromkeys(kinds):
             places = [place for place, each in enumerate(kinds) if each == kind]
             own = [searches[place] for place in places]
-            pool, _ = chunk(*self.arguments(own))
-            pool = jax.device_get(pool)
-            for row, place in enumerate(places):
+            pool = self._sized.run(functools.partial(self._stepped, kind, own))
+            for row, place in enumerate(places[: len(pool.steps)]):
                 search = batch.take(pool, row)._replace(notes=searches[place].notes)
                 found[place] = self._searcher.reviewed(search)
         return found
 
-    def _kind(self, search: Search) -> Kind:
-        optimizer = step.update_of(self._searcher.setup.settings, search.leading)
-        mode = self._searcher.evaluate.solver.mode
-        return Kind(optimizer, mode, bool(search.plan.by_differences.any()))
-
-    def arguments(self, searches: list[Search]) -> tuple[Any, ...]:
-        """Of `chunk`, for searches of one kind. Idle slots hold copies that have ended."""
-        structure = self._searcher.evaluate.solver.structure
-        margins, count = structure.layout.margins.shape[0], len(searches[0].state.trial)
-        cold = np.array([len(each.here.guess) < structure.guess_size for each in searches])
-
-        def shaped(search: Search) -> Search:
-            here = search.here._replace(outputs=np.zeros(0))
-            if len(here.guess) < structure.guess_size:
-                here = here._replace(guess=np.zeros(structure.guess_size))
-            if len(here.margins) < margins:
-                here = here._replace(
-                    margins=np.ones(margins), margin_jacobian=np.zeros((margins, count))
-                )
-            return search._replace(here=here, notes=None)  # type: ignore[arg-type]
-
-        rows = np.minimum(np.arange(self.slots), len(searches) - 1)
-        pool = batch.take(batch.join(list(map(shaped, searches)), np.array), rows)
-        pool.state.outcome[len(searches) :] = 1
+    def _stepped(self, kind: Kind, searches: list[Search], slots: int) -> Search:
+        searches, size = searches[:slots], self._searcher.evaluate.solver.structure.guess_size
+        pool = _pool(self._searcher, searches, slots)
+        cold = np.array([len(each.here.guess) < size for each in searches])
         if cold.any():
+            cold = np.pad(cold, (0, slots - len(cold)), "edge")
             guesses = first_guesses(self._problem, pool.state.trial, pool.plan.seed)
-            pool.here.guess[cold[rows]] = np.asarray(guesses)[cold[rows]]
+            pool.here.guess[cold] = np.asarray(guesses)[cold]
         limits = (self._searcher.most_steps(searches[0]), math.ceil(LEAST_LIVE * len(searches)))
-        return self._kind(searches[0]), self._problem, self._criterion, pool, *limits
+        return jax.device_get(chunk(kind, self._problem, self._criterion, pool, *limits)[0])

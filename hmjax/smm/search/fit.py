@@ -71,10 +71,11 @@ class Fit(Candidate):
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        return self.whitener @ (self.here.values - self.targets)
+        with np.errstate(invalid="ignore"):
+            return self.whitener @ (self.here.values - self.targets)
 
     def loss_at(self, evaluation: Evaluation) -> float:
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             residuals = self.whitener @ (evaluation.values - self.targets)
             return np.inf if evaluation.status else float(residuals @ residuals)
 

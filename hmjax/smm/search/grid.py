@@ -1,8 +1,10 @@
 """Solves at many points from cold starts, and the grid and random searches made of them."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -12,6 +14,8 @@ from hmjax.smm.monitor import Monitor
 from hmjax.smm.objective import solving
 from hmjax.smm.objective.problem import Box, Problem
 from hmjax.smm.objective.structure import Structure, pack, without_details
+from hmjax.smm.runner import Runner
+from hmjax.smm.sizing import Wanted
 
 
 class Points(NamedTuple):
@@ -29,14 +33,18 @@ def _solved(problem: Problem, values: Array) -> dict[str, Array]:
 class Sweeper:
     """From rows of the free parameters' values to their `loss`, `status` and `outputs`."""
 
-    def __init__(self, problem: Problem, structure: Structure, count: int, batch_size: int) -> None:
-        """It is compiled for sweeps of `count` rows, and serves any other number."""
-        self.problem, self.batch_size = problem, batch.size_for(count, batch_size)
+    def __init__(self, problem: Problem, structure: Structure, wanted: Wanted) -> None:
+        """It is compiled for sweeps of the `wanted` count, and serves any other number."""
+        self.problem = problem
         self.solve: Callable[[np.ndarray], dict[str, np.ndarray]] = self._untraced
         if structure.untraceable_because:
             self._evaluate = Evaluator(problem, solver_for(problem, structure, Monitor(), ()))
+            self.batch_size = max(wanted.stated or wanted.on_cpu, batch.cores())
         else:
-            self.solve = batch.Runner(_solved, problem, self.batch_size)
+            self.runner = Runner(_solved, problem, np.zeros(len(problem.free)), wanted)
+            shared = functools.cache(lambda: self.runner.placed(jax.device_get(problem)))
+            self.solve = lambda values: self.runner(shared(), values)
+            self.batch_size = self.runner.batch.size
 
     def _untraced(self, values: np.ndarray) -> dict[str, np.ndarray]:
         found = self._evaluate([Probe(point) for point in self.problem.box.coordinates(values)])

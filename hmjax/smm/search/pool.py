@@ -92,7 +92,8 @@ class Ending(NamedTuple):
 class Lane(Protocol):
     """A core or a device, which holds up to `slots` searches."""
 
-    slots: int
+    @property
+    def slots(self) -> int: ...
 
     def advance(self, searches: list[Search]) -> list[Search]:
         """Each after a step or more, and after its review if it ended."""

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from hmjax.smm import batch
 from hmjax.smm.derivatives import programs
 from hmjax.smm.derivatives.differences import Neighborhood, stencil
 from hmjax.smm.derivatives.evaluator import Evaluation, Evaluator, Probe
@@ -29,7 +30,7 @@ class Searcher:
 
     def __init__(self, evaluate: Evaluator, setup: Setup) -> None:
         self.evaluate, self.setup = evaluate, setup
-        self._criterion = jax.device_put(setup.criterion)
+        self._criterion = jax.device_put(setup.criterion, batch.host())
         self._programs: dict[bool, Callable[..., Any]] = {}
 
     def fit(self, search: Search) -> Fit:
