@@ -14,7 +14,7 @@ from hmjax.numerics.loops import while_loop
 SETBACK = 10.0  # a miss this many times the best so far discards the history
 PATIENCE = 60  # iterations in which the miss must halve
 MAX_LINEAR_STEPS = 1000
-TURNS = 4  # between a GPU's waits for the host
+TURNS = 8  # between a GPU's waits for the host
 
 
 class FixedPoint(NamedTuple):

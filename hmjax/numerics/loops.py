@@ -4,6 +4,7 @@ After each turn of a loop whose end depends on data, a GPU waits for the host to
 """
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -34,14 +35,23 @@ def unrolled(steps: int) -> int:
 
 
 def while_loop(
-    unfinished: Callable[[State], Any], advance: Callable[[State], State], start: State, turns: int
+    unfinished: Callable[[State], Any],
+    advance: Callable[[State], State],
+    start: State,
+    turns: int = 1,
+    first: int = 0,
 ) -> State:
-    """`lax.while_loop`. A GPU takes so many `turns` between waits, and discards any too many."""
-    if turns == 1 or not on_gpu():
+    """`lax.while_loop`. A GPU takes `first` turns before it waits, and then `turns` between waits.
+
+    It discards any that prove too many.
+    """
+    if not on_gpu():
         return lax.while_loop(unfinished, advance, start)
 
     def turn(_: Any, state: State) -> State:
         going = unfinished(state)
         return jax.tree.map(lambda new, old: jnp.where(going, new, old), advance(state), state)
 
-    return lax.while_loop(unfinished, lambda state: lax.fori_loop(0, turns, turn, state), start)
+    start = lax.fori_loop(0, first, turn, start) if first else start
+    several = advance if turns == 1 else functools.partial(lax.fori_loop, 0, turns, turn)
+    return lax.while_loop(unfinished, several, start)

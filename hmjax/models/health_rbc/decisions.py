@@ -11,6 +11,7 @@ from jax import Array, lax
 from hmjax.models.health_rbc import household
 from hmjax.models.health_rbc.household import Allocation, State
 from hmjax.models.health_rbc.parameters import HealthRBCParameters
+from hmjax.numerics.loops import while_loop
 
 # From next period's capital and health to the logs of their discounted expected marginal values.
 Worth = Callable[[Array, Array], tuple[Array, ...]]
@@ -38,9 +39,7 @@ class Controls(NamedTuple):
 Gaps = Callable[[Controls], Controls]
 
 
-class Search(NamedTuple):
-    """Newton's method with backtracking, at all states at once."""
-
+class _Search(NamedTuple):
     best: Controls
     miss: Array  # the sum of the squared gaps there
     step: Controls  # Newton's step from there
@@ -53,28 +52,6 @@ class Search(NamedTuple):
 
     def trial(self, length: Array | float) -> Controls:
         return jax.tree.map(lambda x, step: x - length * step, self.best, self.step)
-
-    def unfinished(self, last_step: float) -> Array:
-        return (self.tries == 0) | jnp.any(self.size > last_step) & (self.tries < MAX_STEPS)
-
-    def attempt(self, gaps: Gaps) -> "Search":
-        trial = self.trial(self.length)
-        gap, jacobian = jax.linearize(gaps, trial)
-        step, determinant = _solve_pairs(jacobian, gap)
-        # Where the problem is not concave, Newton's step leads to a minimum: turn it around.
-        step = jax.tree.map(lambda x: jnp.where(determinant > 0, x, -x), step)
-        miss = gap.work**2 + gap.health**2
-        better = miss < SLACK * self.miss
-        best, miss, step = jax.tree.map(
-            partial(jnp.where, better), (trial, miss, step), (self.best, self.miss, self.step)
-        )
-        length = jnp.where(better, _first_length(best, step), self.length / 2)
-        return Search(best, miss, step, length, self.tries + 1)
-
-    def result(self, last_step: float) -> Controls:
-        """NaN where no maximum has been found."""
-        solved = (self.size <= last_step) & (self.miss < jnp.inf)
-        return self.trial(jnp.where(solved, 1.0, jnp.nan))
 
 
 @jax.jit
@@ -102,17 +79,36 @@ def gaps(
     )
 
 
-def begin(guess: Controls) -> Search:
+def search(
+    gaps: Gaps, guess: Controls, last_step: float, usual_steps: int
+) -> tuple[Controls, Array]:
+    """Newton's method with backtracking at all states at once, and the size of its last step.
+
+    The result is NaN where no maximum is found. It is not differentiable.
+    """
+
+    def unfinished(state: _Search) -> Array:
+        return (state.tries == 0) | jnp.any(state.size > last_step) & (state.tries < MAX_STEPS)
+
+    def attempt(state: _Search) -> _Search:
+        trial = state.trial(state.length)
+        gap, jacobian = jax.linearize(gaps, trial)
+        step, determinant = _solve_pairs(jacobian, gap)
+        # Where the problem is not concave, Newton's step leads to a minimum: turn it around.
+        step = jax.tree.map(lambda x: jnp.where(determinant > 0, x, -x), step)
+        miss = gap.work**2 + gap.health**2
+        better = miss < SLACK * state.miss
+        best, miss, step = jax.tree.map(
+            partial(jnp.where, better), (trial, miss, step), (state.best, state.miss, state.step)
+        )
+        length = jnp.where(better, _first_length(best, step), state.length / 2)
+        return _Search(best, miss, step, length, state.tries + 1)
+
     zero = jnp.zeros_like(guess.work)
-    return Search(guess, zero + jnp.inf, Controls(zero, zero), zero, jnp.int32(0))
-
-
-def search(gaps: Gaps, guess: Controls, last_step: float) -> tuple[Controls, Array]:
-    """The controls, and the size of the last step. It is not differentiable."""
-    last = lax.while_loop(
-        lambda state: state.unfinished(last_step), lambda state: state.attempt(gaps), begin(guess)
-    )
-    return last.result(last_step), last.size
+    start = _Search(guess, zero + jnp.inf, Controls(zero, zero), zero, jnp.int32(0))
+    last = while_loop(unfinished, attempt, start, first=usual_steps)
+    solved = (last.size <= last_step) & (last.miss < jnp.inf)
+    return last.trial(jnp.where(solved, 1.0, jnp.nan)), last.size
 
 
 def _first_length(controls: Controls, step: Controls) -> Array:

@@ -69,7 +69,10 @@ def linearise(p: HealthRBCParameters, steady: SteadyState) -> Linear:
         jnp.int32(0),
     )
     expected_marginal_value, rule, change, _ = while_loop(
-        lambda carry: (carry[2] > TOLERANCE) & (carry[3] < MAX_ITERATIONS), improve, start, turns=32
+        lambda carry: (carry[2] > TOLERANCE) & (carry[3] < MAX_ITERATIONS),
+        improve,
+        start,
+        turns=128,
     )
     largest_root = _spectral_radius((carried @ rule)[:, :2])
     return Linear(

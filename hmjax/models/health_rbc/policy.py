@@ -17,6 +17,7 @@ from hmjax.models.health_rbc.parameters import HealthRBCParameters
 from hmjax.numerics.splines import Spline
 
 LAST_STEP = 1e-7  # Newton's method leaves an error of the order of its last step squared
+USUAL_STEPS = 7  # from the linear rule's guess
 
 
 class Policy(eqx.Module):
@@ -49,16 +50,16 @@ class Policy(eqx.Module):
         return Spline.through(self.log_marginal_value, *self.grid.knots)
 
     @jax.jit
-    def controls(self, spline: Spline, state: State, found: Controls | None = None) -> Controls:
-        """With their derivatives. They are searched for, unless they have been `found`."""
-        if found is None:
-            frozen, frozen_spline, at = lax.stop_gradient((self, spline, state))
-            guess = frozen.linear.guess(frozen.grid.steady, at)
-            found, _ = decisions.search(partial(frozen.gaps, frozen_spline, at), guess, LAST_STEP)
-        return decisions.differentiable(partial(self.gaps, spline, state), found)
+    def controls(self, spline: Spline, state: State) -> Controls:
+        frozen, frozen_spline, at = lax.stop_gradient((self, spline, state))
+        guess = frozen.linear.guess(frozen.grid.steady, at)
+        found, _ = decisions.search(
+            partial(frozen._gaps, frozen_spline, at), guess, LAST_STEP, USUAL_STEPS
+        )
+        return decisions.differentiable(partial(self._gaps, spline, state), found)
 
     @jax.jit
-    def gaps(self, spline: Spline, state: State, controls: Controls) -> Controls:
+    def _gaps(self, spline: Spline, state: State, controls: Controls) -> Controls:
         expected_marginal_value = partial(
             self.grid.expected_marginal_value, spline, log_A=state.log_A
         )

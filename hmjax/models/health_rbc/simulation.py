@@ -1,7 +1,6 @@
 """Paths of the economy under given shocks, and the Euler errors along them."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,15 +8,12 @@ import numpy as np
 from jax import Array, lax
 
 from hmjax.models.health_rbc import decisions, household
-from hmjax.models.health_rbc.decisions import Controls, Search
 from hmjax.models.health_rbc.household import Allocation, State
-from hmjax.models.health_rbc.policy import LAST_STEP, Policy, as_state
-from hmjax.numerics.loops import on_gpu, unrolled
+from hmjax.models.health_rbc.policy import Policy, as_state
 from hmjax.numerics.markov import gauss_hermite
 
 # Finer than the solver's own rules and on other nodes, so that their error is measured too.
 PRODUCTIVITY_RULE, HEALTH_RULE = gauss_hermite(9), gauss_hermite(4)
-STEPS, TURNS = 3, 16  # on a GPU: of the search in each turn, and turns between waits for the host
 
 
 class Paths(NamedTuple):
@@ -40,55 +36,19 @@ def simulate(policy: Policy, draws: Array, confined: np.ndarray | bool = False) 
     The first of the two is the shock to productivity, the second that to health. Paths marked as
     `confined` are held in the solved region, so that their collapse cannot spoil a gradient.
     """
-    p, spline = policy.parameters, policy.spline()
+    p, steady, spline = policy.parameters, policy.grid.steady, policy.spline()
+    _, capital_bounds, health_bounds = lax.stop_gradient(policy.grid.bounds())
 
-    def period(inherited: tuple[Array, ...], given: tuple) -> tuple[tuple[Array, ...], Paths]:
-        draw, found = given
-        state = _shocked(policy, inherited, draw, confined)
-        now = decisions.allocation(p, state, policy.controls(spline, state, found))
+    def period(inherited: tuple[Array, ...], draw: Array) -> tuple[tuple[Array, ...], Paths]:
+        k, H, log_A = inherited
+        k = jnp.where(confined, jnp.clip(k, *capital_bounds), k)
+        H = jnp.where(confined, jnp.clip(H, *health_bounds), H)
+        state = State(k, H, p.gamma * log_A + p.sigma_xi * draw[0], p.sigma_epsilon * draw[1])
+        now = decisions.allocation(p, state, policy.controls(spline, state))
         return (now.k_next, now.H_next, state.log_A), Paths(state, now)
 
-    start = tuple(jnp.full(draws.shape[2:], level) for level in policy.grid.steady.state[:3])
-    found = _in_one_loop(*lax.stop_gradient((policy, start)), draws, confined) if on_gpu() else None
-    return lax.scan(period, start, (draws, found), unroll=unrolled(3))[1]
-
-
-def _shocked(policy: Policy, inherited: tuple[Array, ...], draw: Array, confined: Any) -> State:
-    p, (k, H, log_A) = policy.parameters, inherited
-    _, capital_bounds, health_bounds = lax.stop_gradient(policy.grid.bounds())
-    k = jnp.where(confined, jnp.clip(k, *capital_bounds), k)
-    H = jnp.where(confined, jnp.clip(H, *health_bounds), H)
-    return State(k, H, p.gamma * log_A + p.sigma_xi * draw[0], p.sigma_epsilon * draw[1])
-
-
-def _in_one_loop(policy: Policy, start: tuple[Array, ...], draws: Array, confined: Any) -> Controls:
-    """Every period's controls. With a search inside each period, a GPU would wait at every step.
-
-    Here each turn takes a few steps, and the one that ends a search begins the next period's.
-    """
-    spline, last = policy.spline(), len(draws) - 1
-
-    def beginning(inherited: tuple[Array, ...], period: Array | int) -> tuple[State, Search]:
-        state = _shocked(policy, inherited, draws[jnp.minimum(period, last)], confined)
-        return state, decisions.begin(policy.linear.guess(policy.grid.steady, state))
-
-    def turn(_: Any, now: tuple) -> tuple:
-        period, (state, search), found = now
-        gaps = partial(policy.gaps, spline, state)
-        search = lax.fori_loop(0, STEPS, lambda _, each: each.attempt(gaps), search)
-        controls, ended = search.result(LAST_STEP), ~search.unfinished(LAST_STEP)
-        chosen = decisions.allocation(policy.parameters, state, controls)
-        following = beginning((chosen.k_next, chosen.H_next, state.log_A), period + 1)
-        going_on = jax.tree.map(partial(jnp.where, ended), following, (state, search))
-        found = lax.dynamic_update_index_in_dim(found, jnp.stack(controls), period, 0)
-        return jnp.minimum(period + ended, last + 1), going_on, found
-
-    # Turns after the last period write to a spare row.
-    first = jnp.int32(0), beginning(start, 0), jnp.zeros((last + 2, *draws.shape[1:]))
-    found = lax.while_loop(
-        lambda now: now[0] <= last, partial(lax.fori_loop, 0, TURNS, turn), first
-    )
-    return Controls(*found[-1][:-1].swapaxes(0, 1))
+    start = tuple(jnp.full(draws.shape[2:], level) for level in steady.state[:3])
+    return lax.scan(period, start, draws)[1]
 
 
 def euler_errors(policy: Policy, paths: Paths) -> Array:

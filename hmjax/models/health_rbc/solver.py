@@ -92,7 +92,7 @@ def _search(
 
         def update(nonlinear_part: Array, scratch: tuple[Controls, Array]) -> tuple[Array, tuple]:
             gaps = _node_gaps(p, grid, plane + nonlinear_part)
-            controls, moved = decisions.search(gaps, scratch[0], ROUGH_STEP)
+            controls, moved = decisions.search(gaps, scratch[0], ROUGH_STEP, usual_steps=2)
             earlier = _earlier_worth(p, grid, controls) - plane
             earlier = jnp.where(jnp.abs(earlier) < LARGEST_CURVATURE, earlier, jnp.nan)
             return earlier, (controls, moved.max())

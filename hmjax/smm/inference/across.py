@@ -27,6 +27,27 @@ def _normal_end(
     return np.clip(point, fit.lower, fit.upper), bool(stopped[place])
 
 
+def calibrated_room(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds, but short of an end that the domain excludes, such as a unit root.
+
+    No critical value is simulated there, and the simulation's own noise would match any target.
+    """
+    fit, box, domain, values = (
+        estimate.fit,
+        estimate.problem.box,
+        estimate.problem.domain,
+        estimate.values,
+    )
+    lower, upper = (
+        np.where(bound == excluded, box.coordinates(values + TO_A_BOUND * (bound - values)), own)
+        for bound, excluded, own in (
+            (box.lower, domain.above, fit.lower),
+            (box.upper, domain.below, fit.upper),
+        )
+    )
+    return lower, upper
+
+
 def calibrated_across(
     estimate: Estimate, cut: Cutoffs, factors_at: Callable[[np.ndarray], np.ndarray]
 ) -> Cutoffs:

@@ -30,23 +30,25 @@ def least_losses(
     places: np.ndarray,
     starts: np.ndarray,
     rises: np.ndarray,
+    others: tuple[np.ndarray, np.ndarray],
 ) -> list[Least]:
-    """From each start, with the coordinate in its place held."""
+    """From each start, with the coordinate in its place held and the `others` within these ends."""
     fit, setup = estimate.fit, estimate.fit.setup
     starts, slopes = np.clip(starts, fit.lower, fit.upper), estimate.around.jacobian
-    near, searches = fit.at(fit.search._replace(slopes=slopes)), []
+    search = fit.search._replace(slopes=slopes).changed(lower=others[0], upper=others[1])
+    near, searches = fit.at(search), []
     for place, start, rise in zip(places, starts, rises, strict=True):
         tolerance = fit.tolerance if setup.limited else np.sqrt(LEFT * rise / (fit.loss + rise))
-        searches.append(
-            held(near, start, np.arange(len(start)) == place).changed(tolerance=tolerance)
-        )
+        own = np.arange(len(start)) == place
+        start = np.where(own, start, np.clip(start, *others))
+        searches.append(held(near, start, own).changed(tolerance=tolerance))
     left_at_estimate = _left(fit, fit.point, fit.here.values, slopes, -1)
     found, least = search_each(searches), []
     for row, (point, loss) in enumerate(zip(found.point, found.loss, strict=True)):
         if barred := found.outcome[row] == Outcome.infeasible:
             loss = np.inf
         elif np.isfinite(loss) and not setup.limited:
-            left = _left(fit, point, found.moments[row], found.slopes[row], places[row])
+            left = _left(near, point, found.moments[row], found.slopes[row], places[row])
             loss += left_at_estimate - min(left, rises[row] * (fit.noisy or 2 * LEFT))
         least.append(Least(point, loss, barred))
     return least

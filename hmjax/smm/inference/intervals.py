@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmjax.smm.inference import walks
+from hmjax.smm.inference.across import calibrated_room
 from hmjax.smm.inference.cutoffs import Cutoffs, weak_cutoff
 from hmjax.smm.inference.errors import Estimate
 from hmjax.smm.inference.held import SearchEach, least_losses
@@ -37,6 +38,9 @@ class Profiler:
         self._centre = Visit(estimate.fit.point, estimate.fit.loss, 0.0)
         self._visits: dict[int, list[tuple[Visit, float]]] = {}
         self._weak_rises: dict[int, float] = {}
+        self._room = estimate.fit.lower, estimate.fit.upper
+        if cut.simulated:
+            self._room = calibrated_room(estimate)
 
     def profiles(self, places: list[int], level: float | None) -> dict[int, Profile]:
         """With a `level`, weakly identified parameters get Stock and Wright's set at that level."""
@@ -108,7 +112,7 @@ class Profiler:
                 for place, point in zip(places.tolist(), points, strict=True)
             ]
         )
-        found = least_losses(self._estimate, self._search_each, places, points, rises)
+        found = least_losses(self._estimate, self._search_each, places, points, rises, self._room)
         for place, rise, (point, loss, barred) in zip(places.tolist(), rises, found, strict=True):
             visits.append(Visit(point, loss, np.sqrt(max(loss - fit.loss, 0) / rise), barred))
             self._visits[place] += [(visits[-1], fit.loss + rise)] * bool(np.isfinite(loss))
