@@ -54,7 +54,9 @@ def solve(job: Any, out: Out = None, **running: Unpack[Running]) -> Result:
     """Solve the model at the job's parameters.
 
     Here and in the other commands, `out` is the run folder to write: a path, True for a new one
-    under runs/, or None to write nothing.
+    under runs/, or None to write nothing. `running` takes `overwrite`, `resume` and `time_limit`,
+    as the flags of those names; `progress`; and `on_result`, which is called with the result before
+    its figures are drawn.
     """
     return _run("solve", solve_command.run, job, out, **running)
 

@@ -88,6 +88,7 @@ class Findings:
             "data": job.sources,
             "job": job.resolved(),
             "meanings": meanings,
+            "outcome_labels": dict(job.model.outcome_labels),
             "tables": self._about,
         }
         return record | {key: _portable(record[key], job, key) for key in ("model", "data", "job")}

@@ -24,66 +24,67 @@ WithinYear = Literal["mean", "sum", "first", "last"]
 Ordinal = Annotated[StrictInt, Field(ge=1)]
 
 
+def key(default: Any, meaning: str) -> Any:
+    """A key of a job file. The manual's reference and `hmjax init` give its meaning."""
+    return Field(default, description=meaning)
+
+
 class Source(BaseModel):
     """A series or table in a file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    file: str | Frame | None = Field(
-        default=None, description="Path of a data file, or a DataFrame"
+    file: str | Frame | None = key(None, "Path of a data file, or a DataFrame")
+    member: str | None = key(None, "Which file of a .zip archive")
+    sheet: str | StrictInt | None = key(
+        None, "The Excel sheet, by name or by position from 1, if several have the series"
     )
-    member: str | None = Field(default=None, description="Which file of a .zip archive")
-    sheet: str | StrictInt | None = Field(
-        default=None, description="Excel sheet, by name or by position from 1"
+    column: Name | None = key(
+        None, "The name of the series. Like `row`, it finds it whichever way the table runs"
     )
-    column: Name | None = Field(
-        default=None, description="Name of the column that holds the values"
+    row: Name | None = key(
+        None, "The same. With both, `column` holds the values and `row` picks the rows"
     )
-    row: Name | None = Field(default=None, description="Label of the row that holds the values")
-    where: dict[str, Condition] | None = Field(
-        default=None, description="Keep the rows that have these values in these columns"
+    where: dict[str, Condition] | None = key(
+        None, "By column, what a row must have: a value, a list, or a range such as { below = 65 }"
     )
-    section: str | None = Field(default=None, description="Keep the rows under this heading")
-    occurrence: Ordinal | None = Field(
-        default=None, description="Which of several rows or columns of the same name, from 1"
+    section: str | None = key(
+        None, "Keep the rows under this heading, or those indented under it if it has values"
     )
-    header: Ordinal | None = Field(
-        default=None,
-        description="Line of the column names, where it is not found or there are several",
+    occurrence: Ordinal | None = key(
+        None, "Which of several rows or columns of the same name, from 1"
     )
-    index: str | tuple[str, ...] | None = Field(
-        default=None,
-        description="Column that holds the years, ages or labels; a list for several axes",
+    header: Ordinal | None = key(
+        None, "Line of the column names, where it is not found or there are several"
     )
-    years: tuple[int, int] | None = Field(
-        default=None, description="First and last year of the file to use"
+    index: str | tuple[str, ...] | None = key(
+        None, "Column that holds the years, ages or labels; a list for several axes"
     )
+    years: tuple[int, int] | None = key(None, "First and last year of the file to use")
     factor: StrictFloat | None = Field(
         default=None, allow_inf_nan=False, description="Multiplies each value: 0.01 for per cent"
     )
-    align: Alignment | None = Field(
-        default=None, description="How years become model periods; by default the period's own year"
+    align: Alignment | None = key(
+        None, "How years become model periods; by default the period's own year"
     )
-    within_year: WithinYear | None = Field(
-        default=None, description="How quarters or months become a year; by default their mean"
+    within_year: WithinYear | None = key(
+        None, "How quarters or months become a year; by default their mean"
     )
-    combine: Literal["sum", "mean"] | None = Field(
-        default=None, description="Gathers finer labels, such as single ages, into the model's"
+    combine: Literal["sum", "mean"] | None = key(
+        None, "Gathers finer labels, such as single ages, into the model's"
     )
-    missing: tuple[Name, ...] | dict[str, tuple[Name, ...]] | None = Field(
-        default=None, description="Further marks of a missing value, such as -999"
+    missing: tuple[Name, ...] | dict[str, tuple[Name, ...]] | None = key(
+        None, "Further marks of a missing value, such as -999"
     )
-    read_as: dict[str, Literal["codes", "labels"]] | None = Field(
-        default=None, description="By column: whether its codes or their labels are meant"
+    read_as: dict[str, Literal["codes", "labels"]] | None = key(
+        None, "By column: whether its codes or their labels are meant"
     )
-    decimal: Literal[".", ","] | None = Field(
-        default=None, description="Decimal mark, where the file does not show it"
+    decimal: Literal[".", ","] | None = key(None, "Decimal mark, where the file does not show it")
+    delimiter: Literal[",", ";", "\t", "|"] | None = key(
+        None, "What separates the cells of a text file; by default detected"
     )
-    delimiter: Literal[",", ";", "\t", "|"] | None = Field(
-        default=None, description="What separates the cells of a text file; by default detected"
-    )
-    encoding: str | None = Field(
-        default=None, description="Encoding of a text file that is neither Unicode nor Windows-1252"
+    encoding: str | None = key(
+        None, "Encoding of a text file that is neither Unicode nor Windows-1252"
     )
 
     @property
@@ -134,10 +135,14 @@ class Replicates(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    columns: Names  # a pattern such as `rw*`, or a list
-    method: Literal["brr", "jackknife", "bootstrap", "successive-differences"] | None = None
-    fay: Annotated[Factor, Field(lt=1)] | None = None
-    scale: Factor | list[Factor] | None = None
+    columns: Names = key(..., "A pattern such as rw*, or a list")
+    method: Literal["brr", "jackknife", "bootstrap", "successive-differences"] | None = key(
+        None, "How the publisher made them"
+    )
+    fay: Annotated[Factor, Field(lt=1)] | None = key(None, "Fay's coefficient, for brr")
+    scale: Factor | list[Factor] | None = key(
+        None, "The factor on the squared deviations, or one for each column"
+    )
 
     @model_validator(mode="after")
     def _gives_one_factor(self) -> Self:
@@ -155,25 +160,39 @@ class Panel(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    person: Names
-    wave: str
+    person: Names = key(..., "The column that tells people apart")
+    wave: str = key(..., "The column of dates")
 
 
 class Statistic(Source):
     """With `statistic`, the file has a row a person, and `column` is summarised by group."""
 
-    statistic: Kind | Callable[..., Any] | None = None
-    against: Names | None = None
-    level: Level | Annotated[list[Level], Field(min_length=1)] | None = None
-    when: Condition | None = None
-    by: str | list[str] | None = None
-    groups: dict[str, Literal["ranges"] | dict[str, Condition]] | None = None
-    panel: Panel | None = None
-    survey_weight: str | None = None
-    cluster: str | None = None
-    strata: str | None = None
-    replicates: Replicates | None = None
-    imputation: str | None = None
+    statistic: Kind | Callable[..., Any] | None = key(
+        None, "What to compute of `column`. From Python it may be a function"
+    )
+    against: Names | None = key(None, "The second column or columns")
+    level: Level | Annotated[list[Level], Field(min_length=1)] | None = key(
+        None, "Of a quantile or a top share. A list fills the series' first axis"
+    )
+    when: Condition | None = key(
+        None, "The condition under which a row counts in a share; by default above 0"
+    )
+    by: str | list[str] | None = key(
+        None, "The column of each axis's labels; by default the axis's name"
+    )
+    groups: dict[str, Literal["ranges"] | dict[str, Condition]] | None = key(
+        None, "Which values make up each label"
+    )
+    panel: Panel | None = key(None, "For a file with a row a person and wave")
+    survey_weight: str | None = key(None, "The column of sampling weights")
+    cluster: str | None = key(
+        None, "The column of sampling units; by default each row, or each person of a panel"
+    )
+    strata: str | None = key(None, "The column of strata, within which clusters are numbered")
+    replicates: Replicates | None = key(None, "Replicate weights")
+    imputation: str | None = key(
+        None, "The column that numbers the imputed copies, or whose last digit does"
+    )
 
     @property
     def kind(self) -> str | None:

@@ -41,6 +41,7 @@ def upper_envelope(
 
     `worth` is discounted and may have any shape as a function; -inf forbids a point. Savings stay
     on the grid's range, and leave consumption of at least `floor` where cash allows it.
+    `utility` is concave, with the methods of `CRRA`. Put a point of the grid on any asset limit.
 
     If `cash` has an entry for each point of the grid, as it has within a period, each entry stands
     for the people halfway to its neighbours. One whose cell holds a jump gets their mean saving, so

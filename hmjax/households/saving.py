@@ -11,7 +11,10 @@ ROUNDING = 1e-14  # of cash
 
 
 def asset_grid(low: ArrayLike, high: ArrayLike, points: int, pivot: ArrayLike = 0.25) -> Array:
-    """Points from `low` to `high`, evenly spaced in the log of `assets - low + pivot`."""
+    """Points from `low` to `high`, evenly spaced in the log of `assets - low + pivot`.
+
+    A smaller pivot puts more of them near `low`.
+    """
     span = jnp.log1p(jnp.subtract(high, low) / pivot)
     return jnp.add(low, pivot * jnp.expm1(span * np.linspace(0, 1, points)))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from hmjax.errors import InputError
 from hmjax.model import Axis, Model, Parameters, Series, Solution, parameter
+from hmjax.runs.record import UNDECLARED
 
 
 def _parameter_type(shapes: Mapping[str, tuple[int, ...]]) -> type[Parameters]:
@@ -23,7 +24,7 @@ def _parameter_type(shapes: Mapping[str, tuple[int, ...]]) -> type[Parameters]:
             raise InputError(f"{name!r} cannot name a parameter. Choose another name.")
         if keyword.iskeyword(name) or not name.isascii():
             stand_ins[name] = f"parameter_{len(stand_ins)}_"
-        declared = parameter(None, "a parameter of the function", axes=_axes(name, shape))
+        declared = parameter(None, UNDECLARED, axes=_axes(name, shape))
         declared.metadata = types.MappingProxyType({**declared.metadata, "name": name})
         fields[stand_ins.get(name, name)] = declared
     namespace = {"__annotations__": dict.fromkeys(fields, jax.Array), **fields}

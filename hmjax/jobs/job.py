@@ -27,7 +27,10 @@ from hmjax.smm.sizing import Wanted
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Job:
-    """Made by `hmjax.load`. Public: `model`, `parameters`, `moment_names`, `moments`, `loss`."""
+    """A model with its data and settings, made by `hmjax.load`.
+
+    Its `model`, `parameters` and `moment_names` are public, as are the methods below.
+    """
 
     spec: Spec
     stated: dict[str, Any]  # what the user gave, without what the built-in job adds

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from hmjax.data import Source, Statistic
+from hmjax.data.source import key
 from hmjax.jobs.sections import MAX_DRAWS, Count, Number, Positive, Section
 
 Weight = Annotated[Number, Field(ge=0)]
@@ -17,19 +18,31 @@ class FileSource(Section, Source):
 class Profile(FileSource):
     """The value of a parameter that has axes."""
 
-    values: dict[str, Number] | None = None
-    fill: Literal["linear", "hold"] | None = None
+    values: dict[str, Number] | None = key(None, "Values by label, in place of a file")
+    fill: Literal["linear", "hold"] | None = key(
+        None, "How to complete a path. It keeps its end values beyond its ends"
+    )
 
 
 class Target(FileSource, Statistic):
-    series: str | None = None
-    value: Number | None = None
-    values: dict[str, Number] | list[Number] | None = None
-    sample: bool = False
-    only: list[str | int | float] | None = None
-    scale: Positive | dict[str, Positive] | None = None
-    std_error: Positive | dict[str, Positive] | str | None = None  # or the name of a column
-    weight: Weight | dict[str, Weight] = 1.0
+    """Data to match. `scale`, `std_error` and `weight` are one number, or one for each label."""
+
+    series: str | None = key(None, "The model's series; by default the target's name")
+    value: Number | None = key(None, "One number, for a series without axes")
+    values: dict[str, Number] | list[Number] | None = key(
+        None, "Values by label, as { 2050 = 3.0 }"
+    )
+    sample: bool = key(False, "Whether the model computes the values from [sample]")
+    only: list[str | int | float] | None = key(None, "The labels to keep")
+    scale: Positive | dict[str, Positive] | None = key(
+        None, "The miss that counts as one unit; by default the standard error, or 1"
+    )
+    std_error: Positive | dict[str, Positive] | str | None = key(
+        None, "The sampling error, or the name of the file's column that holds it"
+    )
+    weight: Weight | dict[str, Weight] = key(
+        1.0, "Multiplies the squared miss. With 0 the data are drawn but not fitted"
+    )
 
     @field_validator("weight", mode="before")
     @classmethod
@@ -40,7 +53,13 @@ class Target(FileSource, Statistic):
 
 
 class Covariance(FileSource):
-    method: Literal["newey-west", "block-bootstrap"] = "newey-west"
-    lags: Annotated[int, Field(strict=True, ge=0)] | None = None
-    block_length: Count | None = None
-    draws: Annotated[Count, Field(ge=100, le=MAX_DRAWS)] = 2_000
+    """A file with the moments' names on both sides, or else a method for time series."""
+
+    method: Literal["newey-west", "block-bootstrap"] = key(
+        "newey-west", "For targets from [sample]"
+    )
+    lags: Annotated[int, Field(strict=True, ge=0)] | None = key(
+        None, "Of Newey-West; by default 4 (T / 100)^(2/9)"
+    )
+    block_length: Count | None = key(None, "Of the block bootstrap; by default T^(1/3)")
+    draws: Annotated[Count, Field(ge=100, le=MAX_DRAWS)] = key(2_000, "Of the block bootstrap")

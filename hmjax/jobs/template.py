@@ -2,7 +2,7 @@
 
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import tomlkit
@@ -41,8 +41,10 @@ def init(model: str, out: str | Path | None = None) -> Path:
             _complete(document, section, name, default, declared.meaning + limits)
     for section, settings in (("estimate", Estimate), ("grid", Grid), ("sensitivity", Sensitivity)):
         for name, field in settings.model_fields.items():
-            if field.description:
-                _complete(document, section, name, field.default, field.description)
+            if isinstance(field.default, str | int | float):
+                others = [each for each in get_args(field.annotation) if each != field.default]
+                comment = f"{field.description}" + f". Or: {', '.join(others)}" * bool(others)
+                _complete(document, section, name, field.default, comment)
 
     with writing(job.parent):
         (job.parent / "data").mkdir(parents=True, exist_ok=True)

@@ -20,7 +20,7 @@ Change = Callable[[Any], Any]  # parameters to parameters, differentiably
 
 @dataclass(frozen=True)
 class Scenario:
-    """A counterfactual. `columns` are further labels for its row in the table."""
+    """A counterfactual. `change` maps parameters to parameters; `columns` label its row further."""
 
     name: str
     change: Change
@@ -60,20 +60,33 @@ class Model(eqx.Module):
     """A model: set `parameter_type` and write `solve`. Everything else is optional.
 
     Fields declared with `option` are its options. Every method that takes arrays must be pure.
+
+    These attributes of the class may be set:
+
+    - `title`, `notes`, `charts` and `headline` give the report's title, caveats and figures, and
+      the series that are printed and stored in results.json.
+    - `time_axis` is the axis whose series make up paths.csv, "year" by default.
+    - `outcome_labels` gives figures the title and unit of each outcome, or of those that begin so.
+    - `target_label` is what figures call the targets. One that equals its entry in `paper_values`,
+      what the source paper found or assumed, is called "Paper" instead.
+    - `solves_quickly` says that a solve takes milliseconds, so that sensitivities are compiled
+      without optimising.
+    - `jumps` says that moments jump though nothing is simulated.
+    - `batch_size` is how many solves one core takes at once. A GPU takes what fits.
     """
 
     parameter_type: ClassVar[type[Parameters]]
     title: ClassVar[str] = ""
-    time_axis: ClassVar[str] = "year"  # series along it make up paths.csv
-    headline: ClassVar[tuple[str, ...]] = ()  # series printed, and stored in results.json
+    time_axis: ClassVar[str] = "year"
+    headline: ClassVar[tuple[str, ...]] = ()
     charts: ClassVar[tuple[Chart, ...]] = ()
-    notes: ClassVar[tuple[str, ...]] = ()  # what a reader of any result should know
-    target_label: ClassVar[str] = "Data"  # what figures call the targets
-    # What the source paper found or assumed, by moment. A target of that value is not called data.
+    notes: ClassVar[tuple[str, ...]] = ()
+    outcome_labels: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    target_label: ClassVar[str] = "Data"
     paper_values: ClassVar[Mapping[str, float]] = {}
-    solves_quickly: ClassVar[bool] = False  # in milliseconds, so that compiling is most of a job
-    jumps: ClassVar[bool] = False  # whether its moments do, though it simulates nothing
-    batch_size: ClassVar[int] = 64  # members solved at once on one core; a GPU takes what fits
+    solves_quickly: ClassVar[bool] = False
+    jumps: ClassVar[bool] = False
+    batch_size: ClassVar[int] = 64
 
     seed: Any = eqx.field(default=0, converter=np.uint32, kw_only=True)
 
@@ -111,7 +124,7 @@ class Model(eqx.Module):
         return {}
 
     def factors(self) -> dict[str, Change]:
-        """How to freeze each driver, for the Shapley decomposition of `decomposed`."""
+        """How to freeze each of up to 10 drivers, for the Shapley decomposition of `decomposed`."""
         return {}
 
     def decomposed(self, solution: Solution) -> dict[str, Array]:

@@ -123,7 +123,7 @@ class Solution(eqx.Module):
     `margins` are differentiable distances from where the model stops solving, 0 at that edge and 1
     or more when it is far. A search uses them to steer round the edge; they change no optimum.
     `samples` holds the model's `contributions` for simulated samples of the data's size, as samples
-    by periods by terms. With them, errors and the J-test hold for short time series.
+    by periods by terms. With them, errors and the J-test hold for persistent time series.
     """
 
     series: dict[str, Series]

@@ -90,7 +90,7 @@ def memory(transition: Array) -> Array:
 
 
 def gauss_hermite(size: int) -> Quadrature:
-    """Exact for polynomials of degree below `2 * size`."""
+    """`nodes` and `weights` for means over a standard normal, exact below degree `2 * size`."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(size)
     return Quadrature(nodes, weights / weights.sum())
 
@@ -103,7 +103,8 @@ def stationary_deviation(persistence: ArrayLike, volatility: ArrayLike) -> Array
 def tauchen(size: int, persistence: ArrayLike, volatility: ArrayLike, width: float = 3.0) -> Chain:
     """Tauchen (1986): each state takes the probability of the interval nearest to it.
 
-    The states span `width` long-run standard deviations on each side of zero.
+    The states span `width` long-run standard deviations on each side of zero. Here and in
+    `rouwenhorst`, `volatility` is the standard deviation of the AR(1)'s innovation.
     """
     # In units of the innovation, so that the probabilities exist at zero volatility too.
     states = stationary_deviation(persistence, 1.0) * np.linspace(-width, width, size) * (size > 1)

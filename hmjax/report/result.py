@@ -10,7 +10,11 @@ if TYPE_CHECKING:
 
 
 class Result(Run):
-    """What a command returns: `record`, `tables` and `folder`, and the ways to show them."""
+    """What a command returns. It prints as its summary, and a notebook shows its figures too.
+
+    `record` is results.json as a dict, `tables` has a DataFrame for each CSV file by its name, and
+    `folder` is the run folder, or None.
+    """
 
     def __repr__(self) -> str:
         from hmjax.report.terminal import summary

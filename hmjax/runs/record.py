@@ -9,6 +9,7 @@ from hmjax.errors import InputError
 
 FORMAT_VERSION = 1
 RECORD_FILE = "results.json"
+UNDECLARED = "a parameter of the function"  # its meaning, where a model is a plain function
 PAPER = "Paper"  # in data.csv, the kind of target that is a paper's own result
 
 

@@ -39,6 +39,15 @@ class HealthPrices(Model):
     solves_quickly = True
     own_notes: ClassVar[tuple[str, ...]] = (COST_OF_FIT,)
     paper_values: ClassVar[Mapping[str, float]] = {"capital_output[2050]": 3.0}
+    outcome_labels: ClassVar[Mapping[str, tuple[str, str]]] = {
+        "price_growth": ("Rise in the price of care", "1960 to 2015, over its first level"),
+        "life_years_lost": ("Life expectancy lost in 2015", "years"),
+        "life_expectancy_change": ("Rise in life expectancy", "years, 1960 to 2015"),
+        "health_share_change": ("Rise in the health share", "share of spending, 1960 to 2015"),
+        "wapr_growth": ("Change in workers per retiree", "1960 to 2015, over its first level"),
+        "gdp_growth": ("GDP growth", "a year"),
+        "consumption_equivalent": ("Welfare gain", "share of consumption"),
+    }
     batch_size = 8
 
     entrants: Literal["observed", "constant"] = option(

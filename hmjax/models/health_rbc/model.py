@@ -42,6 +42,14 @@ class HealthRBC(Model):
     headline = ("steady_state", "euler_error", "volatility", "correlation")
     charts = CHARTS
     paper_values: ClassVar[Mapping[str, float]] = {"work_share": 0.333}
+    outcome_labels: ClassVar[Mapping[str, tuple[str, str]]] = {
+        "mean_output": ("Mean output", "goods"),
+        "mean_health": ("Mean health", "health stock"),
+        "medical_share": ("Medical care", "share of output"),
+        "output_volatility": ("Volatility of output", "standard deviation of the cycle"),
+        "medical_volatility": ("Volatility of medical care", "standard deviation of the cycle"),
+        "welfare_change": ("Change in welfare", "lifetime utility"),
+    }
     batch_size = 1  # on a CPU, members of a batch would all wait for the slowest
     notes = (
         "Moments are simulated, with the same draws at every parameter value.",

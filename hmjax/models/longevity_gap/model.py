@@ -43,6 +43,10 @@ class LongevityGap(Model):
         "longevity_gap[2015]": 4.5,
         "care_share": 0.5,
     }
+    outcome_labels: ClassVar[Mapping[str, tuple[str, str]]] = {
+        "gap_increase": ("Rise in the gap", "years, 1960 to 2015"),
+        "increase_removed": ("Part of that rise removed", "years"),
+    }
     batch_size: ClassVar[int] = 1  # on a CPU, members of a batch would all wait for the slowest
 
     first_year: int = option(1850, "first year of the path", at_least=1500, at_most=1950)

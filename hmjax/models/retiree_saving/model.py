@@ -1,5 +1,6 @@
 """The model: options, and the steps of a solve."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -33,6 +34,10 @@ class RetireeSaving(Model):
         "The paper's benchmark has nu = 3.81, beta = 0.97 and floor = 2.663. It has taxes, and "
         "men, who are 17% of the data. This model has neither.",
     )
+    outcome_labels: ClassVar[Mapping[str, tuple[str, str]]] = {
+        "median_85": ("Median assets at 85", MONEY),
+        "mean_assets_85_change": ("Change in mean assets at 85", "share of the baseline's"),
+    }
     jumps: ClassVar[bool] = True
     batch_size: ClassVar[int] = 1  # one member already fills a core's cache
 

@@ -1,5 +1,6 @@
 """Kinds of panel that several figures use."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,9 +12,34 @@ from pandas.api.types import is_numeric_dtype
 
 from hmjax.report.figures.layout import Panel, keyed
 from hmjax.report.figures.style import COLOURS, GREY
-from hmjax.report.text import label
+from hmjax.report.text import label, words
+from hmjax.runs.record import UNDECLARED
+from hmjax.runs.stored import Run
 
 SHADES = (COLOURS[0], COLOURS[4], COLOURS[2])  # far apart in grey too
+
+
+def described(result: Run, name: str) -> tuple[str, str]:
+    """The title and unit of an outcome or a moment, from the model's label or series for it."""
+    known = {
+        key: (each["title"], each["unit"]) for key, each in result.record.get("series", {}).items()
+    }
+    known |= result.record.get("outcome_labels", {})
+    stem = max(
+        (key for key in known if re.match(rf"{re.escape(key)}($|[_\[])", name)),
+        key=len,
+        default=name,
+    )
+    title, unit = known.get(stem, (name, ""))
+    rest = words(name.removeprefix(stem)).strip(" []")
+    return words(title) + f", {rest}" * bool(rest), unit
+
+
+def parameter_axis(result: Run, name: str) -> dict[str, Any]:
+    """The labels of a panel along a parameter: its meaning above, and its name below."""
+    meaning = result.record.get("meanings", {}).get(name.partition("[")[0], "")
+    meaning = re.split(r"[.;:(]", meaning)[0].strip() * (meaning != UNDECLARED)
+    return {"title": meaning[:1].upper() + meaning[1:], "x": name}
 
 
 def zero_line(axes: Axes) -> None:

@@ -1,16 +1,16 @@
 """Estimated profiles and policy paths, with their bands; and the loss's profiles."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from hmjax.report.figures.layout import Drawing, Panel, keyed
-from hmjax.report.figures.marks import positions
+from hmjax.report.figures.marks import parameter_axis, positions
 from hmjax.report.figures.style import BLUE, GREY
-from hmjax.report.text import label
+from hmjax.report.text import label, words
 from hmjax.runs.stored import Run
 
 # By table: its section, the column that is drawn, and the one that it is drawn against.
@@ -25,16 +25,17 @@ def drawings(result: Run) -> Iterator[Drawing]:
     yield from _paths(result)
     if (table := result.tables.get("interval_profiles")) is not None:
         groups = table.groupby("parameter", sort=False)
-        panels = [_loss(result.record["parameters"][name], name, own) for name, own in groups]
+        panels = [_loss(result, name, own) for name, own in groups]
         about = result.record["tables"]["interval_profiles"]
         yield from Drawing(
             "interval_profiles", "Estimates", about["title"], panels, about["note"]
         ).pages()
 
 
-def _loss(found: dict[str, Any], name: str, table: pd.DataFrame) -> Panel:
+def _loss(result: Run, name: str, table: pd.DataFrame) -> Panel:
     """The root of the rise is nearly straight, so that is what is joined between the points."""
     values, loss = table["value"].to_numpy(), table["loss"].to_numpy()
+    found = result.record["parameters"][name]
     estimate, least = found["estimate"], loss.min()
     near = abs(values - estimate) <= 30 * np.median(abs(values - estimate))
     x = np.union1d(np.linspace(values[near].min(), values[near].max(), 200), values[near])
@@ -53,7 +54,7 @@ def _loss(found: dict[str, Any], name: str, table: pd.DataFrame) -> Panel:
         axes.plot(values[near], table["cut_off"][near], "k--", linewidth=1, **keyed("Cut-off"))
         axes.set_ylim(least - 0.1 * rise, least + 2 * rise)
 
-    return Panel(draw, x=name, y="loss")
+    return Panel(draw, y="loss", **parameter_axis(result, name))
 
 
 def _paths(result: Run) -> Iterator[Drawing]:
@@ -70,8 +71,9 @@ def _paths(result: Run) -> Iterator[Drawing]:
                 for each in zip(*map(about["axes"].get, across), strict=True)
             ]
             for row, part in own.groupby(rows or [""] * len(own), sort=False):
-                title = f"{parameter}, {row}" if row else parameter
-                panels.append(_panel(part, title, along, value, other))
+                title = parameter_axis(result, parameter)["title"] or parameter
+                panel = _panel(part, title + f", {row}" * bool(row), words(along), value, other)
+                panels.append(replace(panel, y=parameter))
         caption = "The band is each entry's own interval; it has a gap where there is none."
         title = "Estimated profiles" if name == "estimates" else "The best policy"
         yield from Drawing("profiles", section, title, panels, caption * ("lower" in table)).pages()

@@ -6,10 +6,11 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from hmjax.report.figures.layout import Drawing, Panel, keyed
-from hmjax.report.figures.marks import band_of, bars, positions
+from hmjax.report.figures.marks import band_of, bars, described, positions
 from hmjax.report.figures.series import (
     PanelRecord,
     charted,
@@ -25,7 +26,7 @@ from hmjax.runs.stored import Run
 MOST_OUTCOMES = 9
 MOST_BARS = 30
 MOST_PATHS = 4
-MOST_LINES = 14
+MOST_NAMED = 3  # of the scenarios in one panel, beside the baseline
 BANDS = "Black lines are the bands."
 
 
@@ -38,7 +39,10 @@ def drawings(result: Run) -> Iterator[Drawing]:
         table = result.tables["shapley"]
         panels = [
             bars(
-                words(name), "contribution", own["factor"], {"": own["contribution"]}, band_of(own)
+                *described(result, name),
+                own["factor"].map(words),
+                {"": own["contribution"]},
+                band_of(own),
             )
             for name, own in table.groupby("outcome", sort=False)
         ]
@@ -53,9 +57,8 @@ def _outcomes(result: Run) -> Drawing:
     rows = table["scenario"].where(table["status"] == "ok", table["scenario"] + " (no solution)")
     panels = [
         bars(
-            words(name),
-            "value",
-            rows,
+            *described(result, name),
+            rows.map(words),
             {"": table[name].to_numpy(float)},
             band_of(table, f"{name}_"),
         )
@@ -90,16 +93,34 @@ def _paths(result: Run) -> Iterator[Drawing]:
     for chart in charts:
         asked = others if chart["scenarios"] == "all" else chart["scenarios"]
         shown = [baseline, *(name for name in asked if name in others)]
+        named = _most_different(
+            table, shown, [n for spec in chart["panels"] for n in spec["series"]]
+        )
         caption = sentences(
             chart["caption"],
             *(f"Scenario {name!r} has no path." for name in asked if name not in solved),
-            f"The first {MOST_LINES} of {len(shown)} scenarios." * (len(shown) > MOST_LINES),
+            "The scenarios that differ most are named. All are in scenario_paths.csv."
+            * (len(named) < len(shown)),
         )
-        drawn = [_comparison(result, spec, shown[:MOST_LINES]) for spec in chart["panels"]]
+        drawn = [_comparison(result, spec, named, shown) for spec in chart["panels"]]
         yield from Drawing(chart["name"], "Counterfactuals", chart["title"], drawn, caption).pages()
 
 
-def _comparison(result: Run, spec: PanelRecord, scenarios: list[str]) -> Panel:
+def _most_different(table: pd.DataFrame, scenarios: list[str], series: list[str]) -> list[str]:
+    """The baseline, and then each time the one that lies farthest from all those chosen."""
+    paths = table.pivot(index="scenario", columns=table.columns[1]).loc[scenarios]
+    series = [name for name in dict.fromkeys(series) if name in table]
+    if len(scenarios) <= MOST_NAMED + 2 or not series:
+        return scenarios
+    spreads = [paths[name] - paths[name].mean() for name in series]
+    points = np.hstack([np.nan_to_num(each / (each.abs().max(axis=None) or 1)) for each in spreads])
+    chosen = [0]
+    for _ in range(MOST_NAMED):
+        chosen.append(int(np.linalg.norm(points[:, None] - points[chosen], axis=2).min(1).argmax()))
+    return [scenarios[each] for each in sorted(set(chosen))]
+
+
+def _comparison(result: Run, spec: PanelRecord, scenarios: list[str], every: list[str]) -> Panel:
     """Colours tell scenarios apart; with several series they tell those apart, and dashes do."""
     table = result.tables["scenario_paths"]
     time, names = table.columns[1], [name for name in spec["series"] if name in table]
@@ -110,14 +131,19 @@ def _comparison(result: Run, spec: PanelRecord, scenarios: list[str]) -> Panel:
     titles = without_stem([result.record["series"][name]["title"] for name in names])
 
     def draw(axes: Axes) -> None:
+        for name, scenario in product(names, (each for each in every if each not in scenarios)):
+            own = (table["scenario"] == scenario) & (x >= low) & (x <= high)
+            axes.plot(x[own], table[name][own], color="0.82", lw=0.6, **keyed("other scenarios"))
         for (series, name), (position, scenario) in product(enumerate(names), enumerate(scenarios)):
             own = (table["scenario"] == scenario) & (x >= low) & (x <= high)
-            look: dict[str, Any] = line_style(position - 1) | {"linewidth": 1.1} | keyed(scenario)
+            look: dict[str, Any] = (
+                line_style(position - 1) | {"linewidth": 1.1} | keyed(words(scenario))
+            )
             if len(names) > 1:
-                look = line_style(position) | keyed(f"{titles[series]}, {scenario}")
+                look = line_style(position) | keyed(f"{titles[series]}, {words(scenario)}")
                 look["color"] = line_style(series)["color"]
             elif not position:
-                look = {"color": "0.65", "linewidth": 3} | keyed(scenario)
+                look = {"color": "0.65", "linewidth": 3} | keyed(words(scenario))
             axes.plot(x[own], table[name][own], **look)
 
     panel = path_panel(result, names[0], table[time], draw, spec.get("log", False))

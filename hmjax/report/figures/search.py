@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hmjax.report.figures.layout import Drawing, Panel, keyed
-from hmjax.report.figures.marks import log_if_wide
+from hmjax.report.figures.marks import described, log_if_wide, parameter_axis
 from hmjax.report.figures.style import BLUE, COLOURS, GREY, VERMILION, line_style
 from hmjax.runs.stored import Run
 
@@ -18,9 +18,9 @@ MOST_LEVELS = 40
 def drawings(result: Run) -> Iterator[Drawing]:
     record, tables = result.record, result.tables
     if "history" in tables:
-        yield _convergence(tables["history"], record.get("search", {}).get("tolerance"))
+        yield _convergence(result)
     if "optima" in tables:
-        yield _starts(tables["starts"])
+        yield _starts(result)
     if "grid" in tables:
         panels = [_lowest(result, name, best) for name, best in record["grid"]["best"].items()]
         caption = (
@@ -30,15 +30,30 @@ def drawings(result: Run) -> Iterator[Drawing]:
         yield from Drawing("grid", "Summary", "The loss over the grid", panels, caption).pages()
     if "bootstrap" in tables:
         marks = tables["estimates"].set_index("parameter")["estimate"]
-        panels = _histograms(tables["bootstrap"], marks, "Estimate")
+        panels = _histograms(result, tables["bootstrap"], marks, "Estimate")
         yield from Drawing("bootstrap", "Estimates", "Bootstrap estimates", panels).pages()
     if "replications" in tables:
         marks = tables["coverage"].set_index("parameter")["truth"]
-        panels = _histograms(tables["replications"], marks, "Truth")
+        panels = _histograms(result, tables["replications"], marks, "Truth")
         yield from Drawing("replications", "Summary", "Estimates on noisy targets", panels).pages()
 
 
-def _convergence(history: pd.DataFrame, tolerance: float | None) -> Drawing:
+def _objective(result: Run, table: pd.DataFrame) -> tuple[pd.DataFrame, str, str]:
+    """The table with what the search sought as its `loss`, and the title and unit of that."""
+    if result.record["command"] != "optimize":
+        return table, "Loss", "weighted squared misses"
+    wanted = result.record["job"]["optimize"]
+    title, unit = described(result, wanted.get("maximize") or wanted["minimize"])
+    return (
+        table.assign(loss=table["loss"] * (-1 if "maximize" in wanted else 1)),
+        title,
+        unit or "objective",
+    )
+
+
+def _convergence(result: Run) -> Drawing:
+    history, *objective = _objective(result, result.tables["history"])
+    tolerance = result.record.get("search", {}).get("tolerance")
     stages = list(history.groupby("stage", sort=False))
 
     def panel(column: str, title: str, unit: str) -> Panel:
@@ -49,32 +64,36 @@ def _convergence(history: pd.DataFrame, tolerance: float | None) -> Drawing:
                 axes.plot(own.index, own[column].to_numpy(float), marker=marker, ms=2.5, **look)
             if column == "optimality" and tolerance:
                 axes.axhline(tolerance, color=GREY, linestyle=":", linewidth=1)
-            log_if_wide(axes, history[column])
+            if (history[column] >= 0).all():
+                log_if_wide(axes, history[column])
 
         return Panel(draw, title, "step", unit, whole_x=True)
 
     panels = [
-        panel("loss", "Loss", "weighted squared misses"),
+        panel("loss", *objective),
         panel("optimality", "Projected gradient", "scaled size"),
     ]
     caption = "At the best point so far." + " The dotted line is the tolerance." * bool(tolerance)
     return Drawing("convergence", "Search", "Convergence", panels, caption)
 
 
-def _starts(starts: pd.DataFrame) -> Drawing:
-    reached = starts[starts["optimum"] > 0].sort_values("loss")
+def _starts(result: Run) -> Drawing:
+    starts = result.tables["starts"]
+    reached, title, unit = _objective(result, starts[starts["optimum"] > 0].sort_values("loss"))
 
     def draw(axes: Axes) -> None:
         rank, best = np.arange(1, len(reached) + 1), (reached["optimum"] == 1).to_numpy()
         loss = reached["loss"].to_numpy()
         axes.plot(rank[best], loss[best], "o", color=BLUE, **keyed("Best optimum"))
         if best.all():  # their losses differ only by the tolerance
-            axes.set_ylim(0, max(2 * loss.max(), 1e-6))
+            axes.set_ylim(min(2 * loss.min(), 0), max(2 * loss.max(), 1e-6))
         else:
             axes.plot(rank[~best], loss[~best], "s", color=VERMILION, **keyed("Other optima"))
             log_if_wide(axes, loss)
 
-    panel = Panel(draw, "Loss where each search ended", "starts, best first", "loss", whole_x=True)
+    panel = Panel(
+        draw, f"{title}, where each search ended", "starts, best first", unit, whole_x=True
+    )
     caption = f"{len(reached):,} of {len(starts):,} starts converged."
     return Drawing("multistart", "Search", "Optima from many starts", [panel], caption)
 
@@ -95,10 +114,10 @@ def _lowest(result: Run, name: str, best: float) -> Panel:
         if levels[0] > 0 and levels[-1] > 50 * levels[0]:
             axes.set_xscale("log")
 
-    return Panel(draw, x=name, y="loss")
+    return Panel(draw, y="loss", **parameter_axis(result, name))
 
 
-def _histograms(draws: pd.DataFrame, marks: pd.Series, mark: str) -> list[Panel]:
+def _histograms(result: Run, draws: pd.DataFrame, marks: pd.Series, mark: str) -> list[Panel]:
     def panel(name: str, at: Any) -> Panel:
         def draw(axes: Axes) -> None:
             values = draws[name].dropna().to_numpy()
@@ -109,6 +128,6 @@ def _histograms(draws: pd.DataFrame, marks: pd.Series, mark: str) -> list[Panel]
             axes.stairs(*np.histogram(values, bins, span), fill=True, color=COLOURS[5])
             axes.axvline(at, color="black", linestyle="--", linewidth=1, **keyed(mark))
 
-        return Panel(draw, x=name, y="draws")
+        return Panel(draw, y="draws", **parameter_axis(result, name))
 
     return [panel(name, at) for name, at in marks.items() if draws[name].notna().any()]

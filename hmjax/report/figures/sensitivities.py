@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 
 from hmjax.report.figures.layout import Drawing, Panel, keyed
-from hmjax.report.figures.marks import bars
+from hmjax.report.figures.marks import bars, described, parameter_axis
 from hmjax.report.figures.style import BLUE, GREY, FewTicks, Numbers
-from hmjax.report.text import sentences
+from hmjax.report.text import sentences, words
 from hmjax.runs.stored import Run
 
 FORMS = {"": "Gauss-Newton", "_exact": "Exact"}
@@ -30,7 +30,7 @@ def drawings(result: Run) -> Iterator[Drawing]:
     def forms(stem: str, names: dict[str, str] = FORMS) -> Forms:
         tables = {form: result.tables.get(stem + suffix) for suffix, form in names.items()}
         return {
-            form: table[list(free)].set_axis(table.iloc[:, 0]).astype(float)
+            form: table[list(free)].set_axis(table.iloc[:, 0].map(_in_words)).astype(float)
             for form, table in tables.items()
             if table is not None and len(table)
         }
@@ -49,14 +49,20 @@ def drawings(result: Run) -> Iterator[Drawing]:
     yield from _ranked("ranked_fixed", FIXED, by_fixed, "elasticity", "fixed parameters")
     title = "Elasticities of the estimates in fixed parameters"
     yield _heat_map("sensitivity_to_fixed", FIXED, title, by_fixed, "elasticity")
-    yield _outcomes(result.tables["outcome_sensitivity"])
+    yield _outcomes(result)
 
     profiles = result.tables["loss_profiles"].groupby("parameter", sort=False)
-    panels = [_profile(name, own, free[name], result.record["loss"]) for name, own in profiles]
+    panels = [_profile(result, name, own) for name, own in profiles]
     about = result.record["tables"]["loss_profiles"]
     yield from Drawing(
         "loss_profiles", "Loss profiles", about["title"], panels, about["note"]
     ).pages()
+
+
+def _in_words(name: str) -> str:
+    """A moment, such as health_share[1990]. A parameter keeps its symbol."""
+    series, _, entry = name.removesuffix("]").partition("[")
+    return f"{words(series)}, {entry}" if entry and entry != "all" else name
 
 
 def _largest(table: pd.DataFrame, most: int) -> np.ndarray:
@@ -133,8 +139,9 @@ def _colour_bar(axes: Axes, mesh: QuadMesh, unit: str, rows: int, clipped: bool)
     bar.set_label(unit if rows > 7 else "")
 
 
-def _outcomes(table: pd.DataFrame) -> Drawing:
+def _outcomes(result: Run) -> Drawing:
     """Each outcome in the first scenario in which a parameter moves it."""
+    table = result.tables["outcome_sensitivity"]
     names = {"direct": "Direct", "reestimated": "Re-estimated, Gauss-Newton"}
     names["reestimated_exact"] = "Re-estimated, exact"
     effects = table.filter(list(names)).mul(table["value"] / 100, axis=0).rename(columns=names)
@@ -146,7 +153,7 @@ def _outcomes(table: pd.DataFrame) -> Drawing:
         own = own[own["scenario"] == scenario]
         shown = effects.loc[own.index].set_axis(own["parameter"])
         shown = shown.iloc[_largest(shown, MOST_BARS)]
-        title, unit = f"{outcome} ({scenario})", "change for a 1% rise"
+        title, unit = f"{described(result, outcome)[0]} ({words(scenario)})", "change for a 1% rise"
         panels.append(bars(title, unit, shown.index.tolist(), dict(shown.items())))
     caption = sentences(
         "Direct effects hold all other parameters; re-estimated ones let the free parameters "
@@ -157,10 +164,12 @@ def _outcomes(table: pd.DataFrame) -> Drawing:
     return Drawing("ranked_outcomes", "Sensitivity of results", title, panels, caption)
 
 
-def _profile(name: str, table: pd.DataFrame, value: float, loss: float) -> Panel:
+def _profile(result: Run, name: str, table: pd.DataFrame) -> Panel:
+    value, loss = result.record["free"][name], result.record["loss"]
+
     def draw(axes: Axes) -> None:
         axes.plot(table["value"], table["loss"], "o-", color=BLUE, ms=2, **keyed("Loss"))
         axes.axvline(value, color=GREY, linestyle=":", linewidth=1)
         axes.plot(value, loss, "kD", **keyed("The job's value"))
 
-    return Panel(draw, x=name, y="loss")
+    return Panel(draw, y="loss", **parameter_axis(result, name))

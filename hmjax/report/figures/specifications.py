@@ -1,5 +1,6 @@
 """Results across specifications, with their intervals."""
 
+import re
 from collections.abc import Iterator
 
 import pandas as pd
@@ -7,7 +8,7 @@ from matplotlib.axes import Axes
 
 from hmjax.report import across
 from hmjax.report.figures.layout import PANELS_ON_A_PAGE, Drawing, Panel
-from hmjax.report.figures.marks import zero_line
+from hmjax.report.figures.marks import described, parameter_axis, zero_line
 from hmjax.report.figures.style import BLUE, VERMILION
 from hmjax.report.text import label, sentences, words
 from hmjax.runs.stored import Run
@@ -20,7 +21,9 @@ def drawings(result: Run) -> Iterator[Drawing]:
     panels = []
     for name, flag in shown[["result", "flag"]].to_numpy():
         own = table[table["result"] == name].set_index("specification")
-        panels.append(_intervals(words(name), flag, own.reindex(specifications.index), rows))
+        panels.append(
+            _intervals(_titled(result, name), flag, own.reindex(specifications.index), rows)
+        )
     count = len(result.tables["ranges"])
     caption = sentences(
         'Lines are intervals. Below a red result, "sign" says that its sign changes, "zero" that '
@@ -31,6 +34,18 @@ def drawings(result: Run) -> Iterator[Drawing]:
     )
     title = "Results across specifications"
     yield Drawing("robustness", title, title, panels, caption, shared_rows=True)
+
+
+def _titled(result: Run, name: str) -> str:
+    """An estimate, a scenario's outcome or a part of a decomposition, in the model's words."""
+    scenario, colon, outcome = name.rpartition(": ")
+    outcome, *part = re.split("(?= due to |, all frozen$|, total$)", outcome, maxsplit=1)
+    title = parameter_axis(result, name)["title"]
+    return (
+        f"{title} ({name})"
+        if title
+        else words(scenario + colon + described(result, outcome)[0] + "".join(part))
+    )
 
 
 def _intervals(title: str, flag: str, own: pd.DataFrame, rows: list[str]) -> Panel:
