@@ -1,6 +1,4 @@
-"""The health-prices job end to end, starting from the tutorial."""
-
-import contextlib
+"""The health-prices job end to end."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +6,6 @@ import pytest
 
 import hmjax
 from tests.conftest import REFERENCE
-from tests.manual import run_examples
 
 # From an independent solver and optimizer.
 OPTIMUM = {"gamma": 3.9755, "chi": 5199.4, "beta": 0.75884, "z": 1.10057, "g_N0": 0.075253}
@@ -18,9 +15,12 @@ FREE = ["gamma", "chi", "beta", "z", "g_z", "g_Ah", "g_N0"]
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tutorial")
-    with contextlib.chdir(folder):
-        assert run_examples("docs/tutorial.md") == 7
+    folder = tmp_path_factory.mktemp("main")
+    base = folder / "runs" / "base"
+    hmjax.estimate("health-prices", base)
+    estimated = hmjax.load("health-prices", from_run=base)
+    hmjax.counterfactuals(estimated, base.with_name("scenarios"))
+    hmjax.sensitivity(estimated, base.with_name("drivers"))
     return {path.name: hmjax.load_run(path) for path in (folder / "runs").iterdir()}
 
 

@@ -1,40 +1,20 @@
-"""The manual's examples run, and its references are complete. The tutorial is in test_main_job."""
+"""The manual's links and references. `make examples` runs its examples."""
 
-import inspect
 import re
 
-import pytest
 import typer
 
-import hmjax
+from docs.tools import examples, reference
 from hmjax.cli import app
-from hmjax.data import Source
-from hmjax.data.source import STATISTIC_KEYS
 from hmjax.jobs import sources, spec
-from hmjax.numerics import fixed_points, markov, roots
 from tests.conftest import ROOT
-from tests.manual import run_examples
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
 
 
-def text(name):
-    return (ROOT / "docs" / name).read_text("utf-8")
-
-
-@pytest.mark.parametrize("page", ["api.md", "writing-a-model.md", "job-files.md"])
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert run_examples(f"docs/{page}") > 0
-
-
-def test_the_examples_that_need_no_file_run():
-    assert run_examples("docs/data-files.md", ["python"]) > 0
-
-
 def test_every_link_leads_to_a_file_and_a_heading():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text("utf-8")):
+        for target in re.findall(r"\]\((?!http)([^)\s]+)", page.read_text("utf-8")):
             file, _, anchor = target.partition("#")
             path = page.parent / file if file else page
             assert path.exists(), (page.name, target)
@@ -44,43 +24,18 @@ def test_every_link_leads_to_a_file_and_a_heading():
                 assert anchor in slugs, (page.name, target)
 
 
-def signature(function):
-    bare = [
-        each.replace(annotation=each.empty)
-        for each in inspect.signature(function).parameters.values()
-    ]
-    return str(inspect.Signature(bare)).replace("<factory>", "{}")
+def test_the_references_name_every_command_and_key():
+    written = (ROOT / "docs" / "commands.md").read_text("utf-8")
+    assert not [name for name in typer.main.get_command(app).commands if f"`{name}" not in written]
+    sections = [*spec.Section.__subclasses__(), *sources.FileSource.__subclasses__()]
+    keys, generated = {key for each in sections for key in each.model_fields}, reference.job_file()
+    assert not [key for key in keys if f"| `{key}` |" not in generated]
 
 
-@pytest.mark.parametrize(
-    ("page", "module", "names"),
-    [
-        ("api.md", hmjax, hmjax.__all__),
-        ("api.md", roots, ["newton", "implicit"]),
-        ("api.md", fixed_points, ["fixed_point", "implicit_fixed_point"]),
-        ("api.md", markov, ["tauchen", "rouwenhorst", "stationary", "lognormal", "gauss_hermite"]),
-        ("writing-a-model.md", hmjax.moments, hmjax.moments.__all__),
-        ("households.md", hmjax.households, hmjax.households.__all__),
-    ],
-)
-def test_every_signature_is_the_codes(page, module, names):
-    for name in names:
-        member = getattr(module, name)
-        if not inspect.isclass(member) or (module is hmjax and f"`{name}(" in text(page)):
-            written = f"{name}{signature(member)}"
-            shared = r"(, \*)?, weights=None, by=None, groups=None"  # which the page gives once
-            assert re.sub(shared, "", written) in text(page)
-
-
-def test_the_references_name_every_function_command_and_key():
-    def missing(names, page):
-        return [name for name in names if not re.search(rf"\b{name}\b", text(page))]
-
-    assert all(getattr(hmjax, name) for name in hmjax.__all__)
-    assert not missing(hmjax.__all__, "api.md")
-    assert not missing(typer.main.get_command(app).commands, "commands.md")
-    sections = [spec.Spec, *spec.Section.__subclasses__(), *sources.FileSource.__subclasses__()]
-    keys = {key for section in sections for key in section.model_fields}
-    assert not missing(keys - set(Source.model_fields), "job-files.md")
-    assert not missing(STATISTIC_KEYS, "micro-data.md")
-    assert not missing(Source.model_fields, "data-files.md")
+def test_an_output_that_an_example_does_not_print_is_a_fault(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nprint('loss', 2 / 3)\n```\n\n```text output\nloss 0.7\n```\n")
+    assert "prints" in examples.run_page(page, update=False)[0]
+    examples.run_page(page, update=True)
+    assert "loss 0.666" in page.read_text()
+    assert examples.run_page(page, update=False) == []

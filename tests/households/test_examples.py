@@ -10,7 +10,6 @@ import pytest
 import hmjax
 from hmjax import households as hh
 from tests.conftest import REFERENCE, ROOT
-from tests.manual import run_examples
 
 EXAMPLES = ROOT / "docs" / "examples"
 CASES = tomllib.loads((REFERENCE / "krusell_smith.toml").read_text("utf-8"))["cases"]
@@ -85,15 +84,3 @@ def test_the_life_cycle_equals_hark(households):
     ages = np.array([25, 45, 64, 80])
     np.testing.assert_allclose(solution["consumption"][ages - 25], CONSUMPTION, atol=1e-5, rtol=0)
     np.testing.assert_allclose(solution["wealth"], MEDIANS, atol=0.02, rtol=0)
-
-
-@pytest.mark.slow
-def test_the_manuals_python_runs():
-    assert run_examples("docs/households.md", languages=("python",)) > 0
-
-
-def test_the_manual_gives_every_public_name():
-    page = (ROOT / "docs" / "households.md").read_text("utf-8")
-    assert [
-        name for name in hh.__all__ if f"`{name}(" not in page and f"`{name}`" not in page
-    ] == []
