@@ -41,7 +41,7 @@ def smoothed_errors(
 def _from_the_others(places: np.ndarray) -> np.ndarray:
     """The matrix that gives each value on a polynomial in its place that is fitted without it."""
     places = (places - places.mean(axis=0))[:, np.ptp(places, axis=0) > 0]
-    degree = min((len(places) // CELLS_A_TERM - 1) // max(places.shape[1], 1), 3)
+    degree = np.clip((len(places) // CELLS_A_TERM - 1) // max(places.shape[1], 1), 1, 3)
     terms = np.column_stack([np.ones(len(places)), *(places**k for k in range(1, degree + 1))])
     fitted = terms @ np.linalg.pinv(terms)
     leverage = np.diag(fitted)

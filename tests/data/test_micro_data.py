@@ -73,6 +73,43 @@ def test_errors_of_means_equal_statsmodels(cluster):
     np.testing.assert_allclose(covariance, found.cov_params() * count / (count - 1), atol=1e-14)
 
 
+@pytest.mark.parametrize("replicated", [False, True])
+def test_unlike_statistics_covary_as_they_do_over_samples(replicated):
+    random, size = np.random.default_rng(1), 3000
+    samples = random.gamma(6, size=(1000, size))
+    statistics = {
+        "mean": ({}, samples.mean(1)),
+        "median": ({}, np.median(samples, 1)),
+        "quantile": ({"level": 0.8}, np.quantile(samples, 0.8, 1)),
+        "share": ({"when": {"at_most": 4}}, (samples <= 4).mean(1)),
+        "variance": ({}, samples.var(1)),
+    }
+    columns = {"x": samples[0], "w": np.ones(size)}
+    columns |= {f"r{number}": random.poisson(1, size) for number in range(400 * replicated)}
+    shared = {"file": pd.DataFrame(columns), "column": "x", "survey_weight": "w"}
+    if replicated:
+        shared["replicates"] = {"columns": "r*", "method": "bootstrap"}
+    targets = {name: shared | {"statistic": name} | keys for name, (keys, _) in statistics.items()}
+    job = hmjax.load(
+        lambda p: dict.fromkeys(statistics, p["a"]), parameters={"a": 1.0}, targets=targets
+    )
+    covariance = job.weighting.covariance
+    errors = np.sqrt(np.diag(covariance))
+    expected = np.corrcoef([values for _, values in statistics.values()])
+    np.testing.assert_allclose(covariance / np.outer(errors, errors), expected, atol=0.15)
+
+
+def test_the_scales_of_a_few_cells_follow_their_trend():
+    cell = np.arange(5).repeat(2000)
+    rows = pd.DataFrame({"cell": cell, "x": np.random.default_rng(0).normal(0, 2.0**cell)})
+    job = hmjax.load(
+        lambda p: {"m": hmjax.Series(p["a"] * np.ones(5), Axis("cell", range(5)))},
+        parameters={"a": 1.0},
+        targets={"m": {"file": rows, "statistic": "mean", "column": "x"}},
+    )
+    np.testing.assert_allclose(job.weighting.scales, 2.0 ** np.arange(5) / np.sqrt(2000), rtol=0.1)
+
+
 def test_groups_without_a_shared_row_are_independent_and_shares_that_add_up_are_singular():
     apart = load(by_age={"statistic": "median"}).weighting.covariance
     np.testing.assert_allclose(apart, np.diag(np.diag(apart)), atol=1e-3 * np.diag(apart).min())

@@ -64,7 +64,7 @@ class OfMeans(Estimator):
     def __init__(
         self,
         formula: Smooth,
-        columns: Sequence["np.ndarray | _AtMost"],
+        columns: Sequence["np.ndarray | _Above"],
         rows: np.ndarray,
         weights: np.ndarray,
         factor: float = 1.0,
@@ -152,8 +152,8 @@ class OfWeights(Estimator):
 class Quantiles(Estimator):
     """As `hmjax.moments.quantile` has them, with Woodruff's (1952) errors.
 
-    The share of people below a quantile is a mean, whose error the design gives. The quantiles at
-    the ends of its confidence interval turn that error into the values' units.
+    The share of people above a quantile is a mean, whose error the design gives, and it rises with
+    the estimate. The quantiles at the ends of its confidence interval give the values' units.
     """
 
     def __init__(
@@ -180,8 +180,8 @@ class Quantiles(Estimator):
     @functools.cached_property
     def proxy(self) -> Estimator:
         highest = self._values[self.rows[-1]]
-        below = [_AtMost(self._values, q, strictly=q == highest) for q in self.estimate]
-        return OfMeans(SMOOTH["mean"], below, self._rising_rows, self.weights)
+        above = [_Above(self._values, q, or_at=q == highest) for q in self.estimate]
+        return OfMeans(SMOOTH["mean"], above, self._rising_rows, self.weights)
 
     def stretch(self, errors: np.ndarray, freedom: Callable[[np.ndarray], int]) -> np.ndarray:
         reach = stdtrit(max(freedom(self.rows), 1), CONFIDENCE) * errors
@@ -196,11 +196,11 @@ class Quantiles(Estimator):
         return found if found.all() else np.where(found > 0, found, slopes(2 * reach))
 
 
-class _AtMost:
+class _Above:
     """A column that is computed only for the rows that are asked for."""
 
-    def __init__(self, values: np.ndarray, bound: float, strictly: bool) -> None:
-        self._values, self._bound = values, np.nextafter(bound, -np.inf) if strictly else bound
+    def __init__(self, values: np.ndarray, bound: float, or_at: bool) -> None:
+        self._values, self._bound = values, np.nextafter(bound, -np.inf) if or_at else bound
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
-        return (self._values[rows] <= self._bound).astype(float)
+        return (self._values[rows] > self._bound).astype(float)
