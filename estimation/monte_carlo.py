@@ -11,6 +11,7 @@ import functools
 import types
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -160,6 +161,8 @@ def summary(rows: pd.DataFrame) -> dict[str, str]:
     }
 
 
+# The models' code does not change between jobs, so each is compiled once.
+@mock.patch("hmjax.jobs.models.as_it_is_now", lambda kind: kind)
 def main() -> None:
     parser = argparse.ArgumentParser(description="A Monte Carlo study of hmjax's inference.")
     parser.add_argument("--replications", type=int, default=500)

@@ -4,14 +4,19 @@ JAX keeps a trace for each class, and so would miss a constant or a helper chang
 """
 
 import inspect
+import itertools
 import operator
 import sys
 import types
+
+import jax
 
 from hmjax.model import Model
 
 BUILT_IN = "hmjax.models."
 TRACED = (BUILT_IN, "hmjax.numerics.", "hmjax.households.", "hmjax.moments")
+KEPT = 100  # classes whose programs JAX may hold
+_made = itertools.count(1)
 _latest: dict[type[Model], tuple[list[object], type[Model]]] = {}
 
 
@@ -29,6 +34,8 @@ def as_it_is_now(kind: type[Model]) -> type[Model]:
 
 
 def _twin(kind: type[Model]) -> type[Model]:
+    if next(_made) % KEPT == 0:  # or a long loop of jobs uses up the process's memory maps
+        jax.clear_caches()
     names = {name: getattr(kind, name) for name in ("__module__", "__qualname__", "__doc__")}
     return types.new_class(kind.__name__, (kind,), {}, lambda new: new.update(names))
 

@@ -144,3 +144,16 @@ def test_any_name_serves_a_parameter(name, tmp_path):
     )
     assert hmjax.estimate(job).record["parameters"][name]["estimate"] == pytest.approx(0.25)
     assert job.moments(job.parameters.replace(**{name: 0.1}))[0] == pytest.approx(10)
+
+
+def test_a_loop_of_jobs_does_not_pile_up_programs(monkeypatch):
+    from jax.extend.backend import get_backend
+
+    from estimation.hard_problems import persistent
+
+    monkeypatch.setattr("hmjax.jobs.retracing.KEPT", 2)
+    held = []
+    for seed in range(8):
+        persistent(0.5, seed)
+        held.append(len(get_backend().live_executables()))
+    assert held[-1] <= held[-5]
