@@ -56,11 +56,8 @@ class AgeingEconomy(Model):
             cash = x["R"] * a + x["wage"] * e + x["b"] * old + x["T"]
             c, saved = hh.endogenous_grid(euler, grid, cash)
             sums = {"labour": e, "retired": old, "people": 1, "left": (1 - s) * saved}
-            return {
-                "savings": saved,
-                "marginal_value": x["R"] * u.marginal(c),
-                "survival": s,
-            } | sums
+            marginal = x["R"] * u.marginal(c)
+            return {"savings": saved, "marginal_value": marginal, "survival": s} | sums
 
         def shocks(x: dict) -> list:
             return [jnp.column_stack([1 - x["bad_next"], x["bad_next"]]), P]
@@ -92,8 +89,11 @@ class AgeingEconomy(Model):
         _, before, miss = self.steady_state(p, p.payroll, p.mortality)
         after = self.steady_state(p, p.new_payroll, p.new_mortality)
         path, year = self.transition(p, before, after), Axis("year", range(self.years))
-        (k, pension, bequest), r = path.unknowns, (path.inputs["R"] - 1) / (1 - TAX)
-        paths = {"k": k, "r": r, "pension": pension, "bequest": bequest}
-        series = {name: Series(values, year) for name, values in paths.items()}
+        series = {
+            "k": Series(path.unknowns[0], year, title="Capital", unit="goods per unit of labour"),
+            "r": Series((path.inputs["R"] - 1) / (1 - TAX), year, title="Interest", unit="a year"),
+            "pension": Series(path.inputs["b"], year, title="Pension", unit="goods a year"),
+            "bequest": Series(path.inputs["T"], year, title="Bequests", unit="goods a person"),
+        }
         clear = Check("No steady state", miss + after[2], tolerance=1e-9, remedy="Change less.")
         return Solution(series, (*before.checks, clear, *path.checks), details=before)

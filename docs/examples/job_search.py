@@ -43,7 +43,7 @@ class JobSearch(Model):
         searching = (1 - finding) ** jnp.array(MONTHS.labels)
         series = {
             "reservation_wage": Series(jnp.exp(root.value), unit="median offers"),
-            "mean_over_lowest_wage": Series(mean / jnp.exp(root.value), at_least=1),
+            "mean_over_lowest_wage": Series(mean / jnp.exp(root.value), unit="ratio", at_least=1),
             "unemployment": Series(p.loss_rate / (p.loss_rate + finding), at_most=1),
             "searching": Series(
                 searching, MONTHS, title="Still searching", unit="share", at_most=1

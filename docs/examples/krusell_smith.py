@@ -62,8 +62,12 @@ class KrusellSmith(Model):
     def solve(self, p: Calibration) -> Solution:
         steady, time = self.steady_state(p), Axis("period", range(self.periods))
         path = self.transition(p, steady)
-        paths = {"capital": path.unknowns, "consumption": path.means["c"], **path.inputs}
-        series = {name: Series(values, time) for name, values in paths.items()}
-        series["beta"] = Series(steady.inputs["beta"])
-        series["constrained"] = Series(steady.distribution[:, 0].sum(), unit="share")
+        series = {
+            "capital": Series(path.unknowns, time, title="Capital", unit="goods"),
+            "consumption": Series(path.means["c"], time, title="Consumption", unit="goods"),
+            "r": Series(path.inputs["r"], time, title="Interest rate", unit="a quarter"),
+            "w": Series(path.inputs["w"], time, title="Wage", unit="goods"),
+            "beta": Series(steady.inputs["beta"]),
+            "constrained": Series(steady.distribution[:, 0].sum(), unit="share"),
+        }
         return Solution(series, path.checks, details=steady)

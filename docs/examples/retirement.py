@@ -56,9 +56,11 @@ class Retirement(Model):
         chances, _ = hh.choose(value, p.taste)
         people = hh.follow(life, hh.entrants(life.grid, 0, [1, 0], gauss_hermite(self.nodes)[1]))
         series = {
-            "consumption": Series(c[0], PERIODS, CASH, title="Consumption if working"),
-            "value": Series(value[0], PERIODS, CASH, title="Value if working"),
-            "retiring": Series(chances[1], PERIODS, CASH, title="Chance of retiring"),
-            "working": Series(people.means["works"], PERIODS, title="At work, of those born poor"),
+            "consumption": Series(c[0], PERIODS, CASH, title="Working: spending", unit="goods"),
+            "value": Series(value[0], PERIODS, CASH, title="Working: value", unit="utility"),
+            "retiring": Series(chances[1], PERIODS, CASH, title="Retiring", unit="chance"),
+            "working": Series(
+                people.means["works"], PERIODS, title="At work, of those born poor", unit="share"
+            ),
         }
         return Solution(series, people.checks)

@@ -67,6 +67,7 @@ class Model(eqx.Module):
       the series that are printed and stored in results.json.
     - `time_axis` is the axis whose series make up paths.csv, "year" by default.
     - `outcome_labels` gives figures the title and unit of each outcome, or of those that begin so.
+      Legends use its titles for an axis's labels too.
     - `target_label` is what figures call the targets. One that equals its entry in `paper_values`,
       what the source paper found or assumed, is called "Paper" instead.
     - `solves_quickly` says that a solve takes milliseconds, so that sensitivities are compiled

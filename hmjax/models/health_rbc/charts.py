@@ -10,14 +10,11 @@ GROUPS = {
     "Time": ("n", "l", "e"),
     "Capital and health": ("k", "H"),
 }
-SYMBOLS = (
-    "y output, c consumption, m medical care, n work, l leisure, e exercise, k capital, H health."
-)
 
 
 def _quantities(name: str, title: str, caption: str) -> Chart:
     panels = tuple(Panel((name,), group, at) for group, at in GROUPS.items())
-    return Chart(name, title, panels, f"{caption} {SYMBOLS}")
+    return Chart(name, title, panels, caption)
 
 
 def _responses(shock: str, figure: int) -> tuple[Chart, Chart]:

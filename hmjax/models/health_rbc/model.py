@@ -49,6 +49,7 @@ class HealthRBC(Model):
         "output_volatility": ("Volatility of output", "standard deviation of the cycle"),
         "medical_volatility": ("Volatility of medical care", "standard deviation of the cycle"),
         "welfare_change": ("Change in welfare", "lifetime utility"),
+        **series.TITLES,
     }
     batch_size = 1  # on a CPU, members of a batch would all wait for the slowest
     notes = (

@@ -89,7 +89,11 @@ class SeriesPanels:
     """Finds series and their data in a result."""
 
     def __init__(self, result: Run) -> None:
-        self.about, self.tables = result.record["series"], result.tables
+        self.tables, self._labels = result.tables, result.record.get("outcome_labels", {})
+        self.about = {
+            name: about | {"title": words(name) if about["title"] == name else about["title"]}
+            for name, about in result.record["series"].items()
+        }
         self._charted = charted(result)
         columns = ["series", "label", "data", "fitted", "kind"]
         data = result.tables.get("data", pd.DataFrame(columns=columns))
@@ -182,7 +186,15 @@ class SeriesPanels:
                 spread = np.linspace(0, len(chosen) - 1, MOST_LINES).round().astype(int)
                 chosen = [chosen[position] for position in spread]
         prefix = f"{about['title']}, " * named
-        return [Curve(prefix + _line_name(axes, line), lines[line]) for line in chosen]
+        return [Curve(prefix + self._line_name(axes, line), lines[line]) for line in chosen]
+
+    def _line_name(self, axes: list[str], line: tuple[Any, ...]) -> str:
+        return ", ".join(
+            self._labels.get(each, [each])[0]
+            if isinstance(each, str)
+            else f"{words(axis)} {label(each)}"
+            for axis, each in zip(axes, line, strict=False)
+        )
 
 
 def nothing_to_draw(spec: PanelRecord) -> Panel:
@@ -195,13 +207,6 @@ def without_stem(names: list[str]) -> list[str]:
     """What tells lines apart under a common title: "skilled" for "Wage, skilled"."""
     stems = {name.rpartition(", ")[0] for name in names}
     return [name.rpartition(", ")[2] for name in names] if len(stems) == 1 else names
-
-
-def _line_name(axes: list[str], line: tuple[Any, ...]) -> str:
-    return ", ".join(
-        each if isinstance(each, str) else f"{words(axis)} {label(each)}"
-        for axis, each in zip(axes, line, strict=False)
-    )
 
 
 def leading_paths(result: Run, names: list[str], most: int) -> tuple[list[str], str]:
