@@ -14,6 +14,7 @@ from hmjax.models import REGISTRY
 
 EXAMPLES = Path(__file__).parent.parent / "docs" / "examples"
 HOUSEHOLDS = ("ageing_estimate", "krusell_smith", "life_cycle", "retirement")
+SLOWEST = ("health-rbc", "longevity-gap", "retiree-saving")  # first, to keep both cores busy
 LEAST_BATCH = {"health-prices": 1024, "longevity-gap": 64}
 
 
@@ -34,7 +35,8 @@ def checked(job: str, gpu: str) -> tuple[bool, str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gpu", default="a100")
-    everything = [*(str(EXAMPLES / f"{name}.toml") for name in HOUSEHOLDS), *REGISTRY]
+    examples = [str(EXAMPLES / f"{name}.toml") for name in HOUSEHOLDS]
+    everything = list(dict.fromkeys([*SLOWEST, *examples, *REGISTRY]))
     parser.add_argument("jobs", nargs="*", default=everything)
     arguments, failed = parser.parse_args(), 0
     # Tracing holds Python's lock, so only processes keep two cores busy.

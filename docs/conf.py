@@ -1,5 +1,6 @@
 """Sphinx's settings for the site. It loads nothing from the network, so equations become MathML."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,9 @@ def _mathml(display: str) -> Any:
 
 
 def _expand(_: Any, page: str, source: list[str]) -> None:
-    source[0] += reference.generated(page)
+    # Pages from outside docs/ are offered as files.
+    written = re.sub(r"\]\(([./]+hmjax/\S+\.md)\)", r"](path:\1)", source[0])
+    source[0] = written + reference.generated(page)
 
 
 def setup(app: Any) -> None:

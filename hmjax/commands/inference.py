@@ -20,6 +20,11 @@ from hmjax.smm.inference.surroundings import Noise, measure_at_estimate, misfits
 from hmjax.smm.monitor import Monitor
 from hmjax.smm.search.fit import Fit
 
+REJECTED = (
+    "Check that the targets are in the model's units. If they are, the intervals are for a wrong "
+    "model's best fit."
+)
+
 
 class Inference:
     def __init__(self, estimator: Estimator, fit: Fit, monitor: Monitor, stage: str) -> None:
@@ -129,7 +134,7 @@ class Inference:
             "There are no robust standard errors: the measured loss does not curve upwards in "
             "every direction. Try --starts, or --bootstrap."
             * bool(self.misses and np.isnan(self.robust).all()),
-            _rejection(test, "the model", "The intervals are for a wrong model's best fit."),
+            _rejection(test, "the model", REJECTED),
             _rejection(smooth, "the smoothness penalty", "Raise `smooth`: the bands assume it."),
         ]
         return [each for each in caveats if each]

@@ -18,7 +18,8 @@ def _require_shape(what: str, values: Array, axes: tuple[Axis, ...]) -> None:
     if values.shape != shape:
         raise InputError(
             f"{what} has shape {values.shape} but its axes have {shape}. "
-            "Give one Axis for each dimension, with one label for each entry."
+            "Give one Axis for each dimension, with one label for each entry, as in "
+            "Series(values, rows, columns)."
         )
 
 

@@ -45,7 +45,7 @@ def estimates(result: Run, *, meanings: bool) -> View:
         columns.append(_meanings(result, table["parameter"].tolist()))
     columns = [each for each in columns if any(each.cells)]
     if open_ends := result.record.get("diagnostics", {}).get("unbounded_ends"):
-        note += f" The data do not bound {listing(open_ends)}: that end is its bound, or blank."
+        note += f" The data do not bound {listing(open_ends)}. Such ends are bounds, or blank."
     return replace(shown, columns=columns, note=sentences(note.strip(), shown.note))
 
 

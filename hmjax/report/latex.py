@@ -144,7 +144,8 @@ def _row(cells: list[str]) -> str:
 def _note(table: View) -> list[str]:
     if not table.note:
         return []
-    return [rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {escape(table.note)}}}"]
+    note = re.sub(r"(?<= )'(?=\w)", "`", escape(table.note))  # opening quotes
+    return [rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {note}}}"]
 
 
 def _floating(table: View, blocks: list[_Block], caption: str) -> list[str]:

@@ -138,11 +138,13 @@ class Selection:
             grouped[rows] = True
         if (outside := self.rows[~grouped[self.rows]]).size:
             row = outside[0] if following is None else following[outside[0]]
-            columns = [test.column for test in tests]
+            missed = [test for test in tests if not test.passed[:, test.column.codes[row]].any()]
+            columns = [test.column for test in missed or tests]
             shown = ", ".join(f"{c.name} {quoted(c.spellings[c.codes[row]][1])}" for c in columns)
             self.notices.append(
                 f"{self.survey.name}: {len(outside):,} row(s) are in none of the model's groups, "
-                f"as with {shown}, and are left out."
+                f"as with {shown}, and are left out; {grouped.sum():,} remain. If a label starts a "
+                f'range, write groups.{columns[0].name} = "ranges".'
             )
             self.rows = np.flatnonzero(grouped)
 
