@@ -71,11 +71,11 @@ def crossing(track: Track, first: float) -> Walk[End]:
         start = track.distance(inside)
         wanted = min(start + step, track.reach)
         visit = yield track.toward(wanted, inside, outside or before)
+        if visit.height < 1 and wanted >= track.reach:
+            return End(np.nan, visit)
         if abs(visit.height - 1) <= accuracy:
             return end(min(_secant(track, inside, visit), wanted * 1.1, track.reach), visit)
         if visit.height < 1:
-            if wanted >= track.reach:
-                return End(np.nan, visit)
             inside, before = visit, inside
             longest = 1.3 * longest if blocked else GROWTH * wanted
         elif visit.height < STEEP:
