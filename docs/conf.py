@@ -24,6 +24,7 @@ autodoc_preserve_defaults = True
 html_theme = "furo"
 html_math_renderer = "mathml"
 html_show_copyright = html_show_sphinx = html_copy_source = False
+html_show_search_summary = False  # a page opened from a file cannot fetch the others
 
 
 def _mathml(display: str) -> Any:

@@ -126,7 +126,7 @@ def test_the_grid_shows_the_lowest_loss_at_each_value():
 
 def test_ranked_bars_set_the_exact_form_beside_gauss_newton():
     (axes,) = figure(results.sensitivities(), "ranked_moments").axes
-    assert axes.get_yticklabels()[0].get_text() == "m[69]"
+    assert axes.get_yticklabels()[0].get_text() == "m, 69"
     lengths = {each.get_label(): each.get_paths()[0].vertices[1, 0] for each in axes.collections}
     assert lengths == {"Gauss-Newton": -69, "Exact": -103.5}
 

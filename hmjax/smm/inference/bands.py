@@ -83,8 +83,10 @@ def checked_bands(
     bends = 2 * (rates[ahead] + rates[behind]) / (shares[ahead] + shares[behind])
     slopes = rates[ahead] - bends * shares[ahead] / 2
     tried = list(units)
+    # A kink misleads the parabolas, and often lies in one parameter, so their own ends count too.
+    own = region.axes / np.linalg.norm(region.axes, axis=1, keepdims=True).clip(1e-300)
     for sign in (1, -1):
-        for peak in _peaks(sign * slopes.T, sign * bends.T):
+        for peak in [*(sign * own * fails.any()), *_peaks(sign * slopes.T, sign * bends.T)]:
             if (
                 np.linalg.norm(np.array(tried) - peak, axis=1).min()
                 > SAME_POINT * (length := np.linalg.norm(peak))

@@ -15,24 +15,25 @@ class Lookalikes(NamedTuple):
 def lookalikes(series: np.ndarray, count: int, seed: int) -> Lookalikes:
     """From an autoregression for each combination of the columns that is apart from the others.
 
-    Those combinations are uncorrelated both in the same period and one period apart.
+    Those combinations are uncorrelated both in the same period and one period apart. The
+    shocks are the series' own, redrawn by period, since skewed terms move a mean with its error.
     """
     periods, centred = len(series), series - series.mean(axis=0)
     covariance = centred.T @ centred / periods
     white = centred @ inverse_root(covariance).T
     _, axes = np.linalg.eigh((white[1:].T @ white[:-1] + white[:-1].T @ white[1:]) / periods)
-    random, apart = (
-        np.random.default_rng(seed),
-        abs(np.arange(periods) - np.arange(periods)[:, None]),
-    )
+    redrawn = np.random.default_rng(seed).integers(periods, size=(count, periods))
+    apart = abs(np.arange(periods) - np.arange(periods)[:, None])
     factors, worth = np.zeros((count, periods, len(axes))), float(periods)
     for column, factor in enumerate((white @ axes).T):
         if factor @ factor > 0.5 * periods:  # the others are what a singular covariance leaves
             correlations = _autocorrelations(factor)[apart]
-            draws = random.standard_normal((count, periods))
+            lower = np.linalg.cholesky(correlations)
+            shocks = np.linalg.solve(lower, factor)
+            draws = ((shocks - shocks.mean()) / shocks.std())[redrawn]
             # The observed variance is that round the sample's own mean.
             size = 1 / np.sqrt(1 - correlations.mean())
-            factors[..., column] = size * draws @ np.linalg.cholesky(correlations).T
+            factors[..., column] = size * draws @ lower.T
             worth = min(worth, 1 / correlations.mean())
     return Lookalikes(factors @ axes.T @ root(covariance), worth)
 
