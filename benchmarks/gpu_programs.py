@@ -117,7 +117,7 @@ class Program:
             moved = [min(each, most) for each in moved]
         elif any(each.operation in {"dynamic-slice", "gather", "slice"} for each in inner):
             moved = [min(each, 8 * moved[0]) for each in moved]
-        operations = sum(
+        operations: float = sum(
             COSTS.get(each.operation, 1) * sum(count for count, _ in _sizes(each.shape))
             for each in inner
             if each.operation not in MOVES and not each.operation.startswith("dynamic")

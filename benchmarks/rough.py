@@ -42,7 +42,8 @@ def _race(name: str, seeds: range) -> list[Measurement]:
     times: dict[str, list[float]] = {}
     for seed in seeds:
         plain, kernels = (
-            cross_section(ROUGH[name], seed, people=PEOPLE, kernels=each) for each in (False, True)
+            cross_section(ROUGH[name], seed, people=PEOPLE, kernels=each)[0]
+            for each in (False, True)
         )
         traces = {}
         for label, job in (("hmjax, with hmjax.moments", kernels), ("hmjax, plain code", plain)):

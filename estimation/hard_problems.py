@@ -138,8 +138,9 @@ def first_stage(seed: int) -> Problem:
 def curved_scenario(seed: int) -> Problem:
     """The true values are those of the scenario's results."""
     targets = _targets(seed, a=(1.0, 0.1), b=(0.8, 0.06), sum=(1.8, 0.2))
-    sections = {"estimate": {"free": {"a": {}, "b": {}}}, "scenarios": {"spend": {"policy": 1.0}}}
-    return hmjax.load(Sums, targets=targets, **sections), {"curved": 0.8**12, "kinked": 0.02}
+    estimate: dict[str, Any] = {"free": {"a": {}, "b": {}}}
+    job = hmjax.load(Sums, targets=targets, estimate=estimate, scenarios={"spend": {"policy": 1.0}})
+    return job, {"curved": 0.8**12, "kinked": 0.02}
 
 
 class Stages(Parameters):

@@ -116,7 +116,8 @@ def calibrate(job: Job, estimate: Estimate) -> Calibration:
         return np.where(own > 0, own, of(unbound(estimate))) if not own.all() else own
 
     seeds = estimate.around.noise.sites
-    if repeated := _gives_samples(job) and _of_model(job, estimate, seeds, SAMPLES):
+    if _gives_samples(job) and (found := _of_model(job, estimate, seeds, SAMPLES)):
+        repeated = found
         count = math.ceil(COMPARED_SAMPLES / np.shape(job.layout.samples)[0])
 
         @functools.cache

@@ -79,7 +79,7 @@ def needs(compiled: Any) -> float:
 
 
 class Wanted(NamedTuple):
-    count: int  # of members, on all devices
+    members: int  # on all devices
     stated: int | None = None  # the job's batch size
     on_cpu: int = 1  # the model's own
 
@@ -92,7 +92,7 @@ class Batch:
         self._lower = lower
         self.compiled: Any = None
         most = wanted.stated or (MOST if loops.on_gpu() else wanted.on_cpu)
-        self.size = asked = min(most, -(-wanted.count // (1 if _card else batch.device_count())))
+        self.size = asked = min(most, -(-wanted.members // (1 if _card else batch.device_count())))
         if not (wanted.stated or loops.on_gpu() or LIMIT in os.environ):
             return  # a model's own size is small, and was chosen for speed
         limit = memory()

@@ -181,13 +181,14 @@ class Solver:
         if self._runner is None or (count > self._runner[0] and self._runner[0] < sizing.MOST):
             count = max(4 ** math.ceil(math.log(count, 4)), 4 * FEW * on_gpu())
             reverse, one = self.mode == "reverse", self.compiled[-1].memory_analysis()
-            example = (
+            shared, member = (
                 self._flat.backward_example()
                 if reverse
                 else ((), self._flat.example(self.mode, self._width))
             )
             wanted = sizing.Wanted(count, self.stated_batch)
-            self._runner = count, Runner(self._member, *example, wanted, one.temp_size_in_bytes)
+            runner = Runner(self._member, shared, member, wanted, one.temp_size_in_bytes)
+            self._runner = count, runner
         return self._runner[1]
 
     def _call(self, call: tuple[Any, ...]) -> list[Any]:

@@ -66,7 +66,7 @@ def calibrated_across(
             if abs(change - 1) < ROUGH_AGREEMENT or stopped:
                 break
         at_ends.append(found)
-    own = np.maximum(own, np.mean(at_ends or [1.0], axis=0))
+    own = np.maximum(own, np.mean(at_ends or [np.ones(())], axis=0))
     return cut._replace(rises=cut.rises * own**2, reaches=cut.reaches * own)
 
 
