@@ -61,7 +61,8 @@ def test_the_smoothest_taxes_in_two_years_under_a_debt_limit():
 def test_the_best_cover_is_found_on_the_kink_of_a_borrowing_limit():
     path, given = ROOT / "configs" / "health_prices_best_cover.toml", {"welfare_discount": 0.85}
     fit = hmjax.estimate("health-prices-medicare")
-    job = hmjax.load(path, from_run=fit, set=given, check_horizon=False)
+    quick = {"check_horizon": False, "estimate": {"intervals": "normal"}}
+    job = hmjax.load(path, from_run=fit, set=given, **quick)
     optimum = hmjax.optimize(job).record["optimum"]
     best = np.array(list(optimum["parameters"].values()))
 
