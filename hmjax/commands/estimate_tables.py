@@ -98,6 +98,7 @@ def add_diagnostics(
 ) -> None:
     found = local.identification
     names = findings.job.moment_names
+    data = dict(zip(names, findings.job.targets.fitted["data"], strict=True))
     constant, repeated = redundant_moments(local.jacobian * local.sizes, moments, names)
     at_bound = [name for name, held in zip(free.names, local.at_bound, strict=True) if held]
     unidentified, weak = found.unidentified_in_words(free.names), found.weak_in_words(free.names)
@@ -122,6 +123,7 @@ def add_diagnostics(
             f"{listing(group)} are redundant: they are one moment of the model. "
             "If they are the same data, drop one, or it counts twice."
             for group in repeated
+            if len({data[name] for name in group}) < len(group)  # or each is news
         ),
     ]
 

@@ -101,6 +101,17 @@ def test_errors_without_correlations_get_their_worst_case():
     assert errors == pytest.approx([0.15 / np.sqrt(12), 0.15])  # twelve copies of one error
 
 
+@pytest.mark.parametrize(("second", "warned"), [(1.0, True), (1.1, False)])
+def test_two_measurements_of_one_moment_both_count(second, warned):
+    targets = {"m": {"values": [1.0, second], "std_error": 0.1}}
+    job = hmjax.load(
+        lambda p: {"m": p["a"] * np.ones(2)},
+        targets=targets,
+        estimate={"free": {"a": {"start": 0.5}}},
+    )
+    assert any("redundant" in each for each in hmjax.estimate(job).record["warnings"]) == warned
+
+
 def test_moments_that_only_move_alike_are_not_redundant():
     def powers(p):
         return {"powers": p["rho"] ** np.arange(1.0, 4), "sd": p["sigma"] * p["rho"]}
