@@ -24,7 +24,7 @@ test-gpu: .venv/installed
 
 # In a folder of its own, or JAX would look for a GPU in every test.
 gpu-check: .venv/installed .venv/gpu-compiler
-	PYTHONPATH=.venv/gpu-compiler $(BIN)/python -m benchmarks.gpu_check --gpu $(GPU)
+	PYTHONPATH=.venv/gpu-compiler $(BIN)/python -m benchmarks.gpu_check --gpu $(GPU) $(JOBS)
 
 docs: .venv/installed-dev
 	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet --doctree-dir .venv/doctrees docs site
