@@ -1,5 +1,8 @@
 """The model as the commands see it: its option, scenarios and outcomes."""
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 from jax import Array
 
 from hmjax.model import Model, Scenario, Solution, option
@@ -20,6 +23,7 @@ class FiscalProjection(Model):
     title = "Health spending and federal debt, 2021-2095"
     headline = ("last_year",)
     charts = CHARTS
+    outcome_labels: ClassVar[Mapping[str, tuple[str, str]]] = {"oop": ("out of pocket", "")}
     solves_quickly = True
     notes = (
         "This projects unchanged policy. Households do not look ahead, and taxes change neither "

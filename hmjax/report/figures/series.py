@@ -190,7 +190,7 @@ class SeriesPanels:
 
     def _line_name(self, axes: list[str], line: tuple[Any, ...]) -> str:
         return ", ".join(
-            self._labels.get(each, [each])[0]
+            self._labels.get(each, [words(each)])[0]
             if isinstance(each, str)
             else f"{words(axis)} {label(each)}"
             for axis, each in zip(axes, line, strict=False)
