@@ -1,5 +1,8 @@
 """`robustness` and the horizon check, on a line whose estimates and results have closed forms."""
 
+import time
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -212,3 +215,26 @@ def test_a_path_that_meets_its_limit_as_time_ends_draws_a_warning(dates, warns):
     ).record
     assert record["optimum"]["binding"] == [f"stock[{dates[-1]}]"]
     assert any("stock[7] reaches its limit" in each for each in record["warnings"]) == warns
+
+
+def test_specifications_in_two_threads_may_share_a_custom_derivative():
+    @jax.custom_jvp
+    def doubled(x):
+        return 2 * x
+
+    @doubled.defjvp
+    def slow_slope(primals, tangents):
+        time.sleep(0.5)  # long enough for the other thread to arrive
+        return 2 * primals[0], 2 * tangents[0]
+
+    shared = jax.jit(lambda a, b: jax.vmap(doubled)(jnp.stack([a, b])).sum())
+    job = hmjax.load(
+        lambda p: {"sum": shared(p["a"], p["b"]), "b": p["b"]},
+        parameters={"a": 1.0, "b": 1.0},
+        targets={"sum": {"value": 6.0, "std_error": 0.1}, "b": {"value": 1.0, "std_error": 0.1}},
+        estimate={"free": {"a": {"start": 1.0}}},
+        specifications={"both": {"estimate": {"free": {"b": {"start": 0.5}}}}},
+    )
+    table = hmjax.robustness(job).tables["robustness"]
+    assert set(table["status"]) == {"converged"}
+    assert_allclose(table.query("result == 'a'")["value"], [2, 2], rtol=1e-6)

@@ -10,6 +10,7 @@ import jax
 from hmjax.errors import InputError, SolveError, number_setting
 from hmjax.numerics import loops
 from hmjax.smm import batch
+from hmjax.smm.tracing import tracing
 
 MOST = 1024  # on a GPU, unless the job states more
 SHARE = 0.8  # of the device's memory: the rest is for other programs' arrays
@@ -110,7 +111,9 @@ class Batch:
         """Gives the bytes that the batch then needs."""
         while True:
             try:
-                self.compiled = self._lower(self.size).compile()
+                with tracing:
+                    lowered = self._lower(self.size)
+                self.compiled = lowered.compile()
                 needed = needs(self.compiled)
             except jax.errors.JaxRuntimeError as error:
                 if self.size == 1 or not _too_large(error):

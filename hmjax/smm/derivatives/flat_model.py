@@ -16,6 +16,7 @@ from hmjax.smm import sizing
 from hmjax.smm.derivatives import programs
 from hmjax.smm.objective import solving
 from hmjax.smm.objective.structure import Structure, pack, unpack
+from hmjax.smm.tracing import tracing
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,8 @@ class FlatModel:
 
     def backward_example(self) -> tuple[Any, np.ndarray]:
         if not self._traced:  # the programs were stored
-            jax.eval_shape(self.reverse, *self.example("reverse", 0))
+            with tracing:
+                jax.eval_shape(self.reverse, *self.example("reverse", 0))
         return self._traced[1], np.zeros(len(self.structure.positions(self.tracked)))
 
     def lower(self, mode: str, width: int) -> list[jax.stages.Lowered]:

@@ -29,6 +29,7 @@ from jax.experimental import serialize_executable
 from hmjax import startup
 from hmjax.files import PACKAGE, atomic
 from hmjax.smm import batch, sizing
+from hmjax.smm.tracing import tracing
 
 Value = TypeVar("Value")
 SHORTEST_CACHED = "jax_persistent_cache_min_compile_time_secs"
@@ -163,4 +164,5 @@ def lowered(
         example = sizing.abstract(
             example, jax.sharding.SingleDeviceSharding(device or batch.host())
         )
-    return jax.jit(program, keep_unused=True).lower(*example)
+    with tracing:
+        return jax.jit(program, keep_unused=True).lower(*example)

@@ -8,6 +8,8 @@ import jax
 import numpy as np
 from jax import Array
 
+from hmjax.smm.tracing import tracing
+
 Statistics = Callable[[Array], Array]  # from the means of per-period terms to moments
 
 SINGULAR = 1e-10  # eigenvalues of a correlation matrix below this count as zero
@@ -23,9 +25,14 @@ def default_block_length(periods: int) -> int:
     return int(np.ceil(periods ** (1 / 3)))
 
 
-@eqx.filter_jit
 def values_and_slopes(statistics: Statistics, means: Any) -> tuple[Array, Array]:
     """For each row of `means`."""
+    with tracing:
+        return _values_and_slopes(statistics, means)
+
+
+@eqx.filter_jit
+def _values_and_slopes(statistics: Statistics, means: Any) -> tuple[Array, Array]:
     return jax.vmap(statistics)(means), jax.vmap(jax.jacfwd(statistics))(means)
 
 

@@ -21,6 +21,7 @@ from hmjax.smm.search import step
 from hmjax.smm.search.levenberg_marquardt import select
 from hmjax.smm.search.searcher import Searcher
 from hmjax.smm.search.state import Search
+from hmjax.smm.tracing import tracing
 
 LEAST_LIVE = 0.75  # of the searches that began a chunk: with fewer, the host refills their slots
 LONGEST_CHUNK = 64  # steps, so that signals and checkpoints are not kept waiting
@@ -125,7 +126,7 @@ def first_guesses(problem: Problem, points: Array, seeds: Array) -> Array:
     return jax.vmap(one)(points, seeds)
 
 
-_lower_chunk = chunk.lower
+_trace_chunk = chunk.trace
 
 
 def _kind(searcher: Searcher, search: Search) -> Kind:
@@ -157,7 +158,8 @@ def _pool(searcher: Searcher, searches: list[Search], slots: int) -> Search:
 def lowered_chunk(searcher: Searcher, example: Search, slots: int) -> jax.stages.Lowered:
     """`chunk`, traced for so many searches like this one."""
     shared = sizing.abstract((searcher.evaluate.problem, searcher.setup.criterion))
-    return _lower_chunk(_kind(searcher, example), *shared, _pool(searcher, [example], slots), 0, 0)
+    pool = _pool(searcher, [example], slots)
+    return _trace_chunk(_kind(searcher, example), *shared, pool, 0, 0).lower()
 
 
 class DeviceLane:
@@ -188,7 +190,11 @@ class DeviceLane:
         cold = np.array([len(each.here.guess) < size for each in searches])
         if cold.any():
             cold = np.pad(cold, (0, slots - len(cold)), "edge")
-            guesses = first_guesses(self._problem, pool.state.trial, pool.plan.seed)
+            with tracing:
+                guesses = first_guesses(self._problem, pool.state.trial, pool.plan.seed)
             pool.here.guess[cold] = np.asarray(guesses)[cold]
         limits = (self._searcher.most_steps(searches[0]), math.ceil(LEAST_LIVE * len(searches)))
-        return jax.device_get(chunk(kind, self._problem, self._criterion, pool, *limits)[0])
+        given = (kind, self._problem, self._criterion, pool, *limits)
+        with tracing:
+            _trace_chunk(*given)
+        return jax.device_get(chunk(*given)[0])
