@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from hmjax.errors import InputError
+
+ADJACENT = lax.ScatterDimensionNumbers((1,), (), (0,))
 
 
 class Position(NamedTuple):
@@ -19,17 +22,21 @@ class Position(NamedTuple):
 
     def read(self, values: Array, row: Array | None = None) -> Array:
         """Interpolate along the last axis, in the flat `row`; by default, rows broadcast."""
-        index = self.cell + (row_starts(values) if row is None else row * values.shape[-1])
-        below = _take(values, index)
-        return below + self.weight * (_take(values, index + 1) - below)
+        cell = self.cell
+        if row is not None:
+            values, cell = values.ravel(), cell + row * values.shape[-1]
+        below = take(values, cell)
+        return below + self.weight * (take(values, cell + 1) - below)
 
     def deposit(self, mass: Array, size: int) -> Array:
         """Split each mass between its two nodes, of `size` in a row. The transpose of `read`."""
+        cell, weight, mass = jnp.broadcast_arrays(*self, mass)
         empty = jnp.zeros((*mass.shape[:-1], size))
-        index, upper = self.cell + row_starts(empty), self.weight * mass
-        total = empty.ravel()
-        for at, part in ((index, mass - upper), (index + 1, upper)):
-            total = total.at[at].add(part, mode="promise_in_bounds", wrap_negative_indices=False)
+        rows = lax.div(lax.iota(jnp.int32, cell.size), np.int32(cell.shape[-1]))
+        index, weight, mass = (a.reshape(-1, 1) for a in (cell.ravel() + rows * size, weight, mass))
+        # Adding each pair in one step takes half the time of two scatters.
+        pairs = jnp.where(np.arange(2), weight * mass, mass - weight * mass)
+        total = lax.scatter_add(empty.ravel(), index, pairs, ADJACENT, mode="promise_in_bounds")
         return total.reshape(empty.shape)
 
 
@@ -41,16 +48,17 @@ def locate(x: Array, nodes: Array) -> Position:
     while cells > 1:
         strides.append(cells // 2)
         cells -= cells // 2
-    points, fixed = lax.stop_gradient((x, nodes))
+    starts, points = jnp.broadcast_arrays(row_starts(nodes), x)
+    # Flattened inside the loop, each read would pay several divisions to find its entry.
+    points, flat = lax.stop_gradient((points.ravel(), nodes.ravel()))
 
     def bisect(index: Array, stride: Array) -> tuple[Array, None]:
-        return jnp.where(_take(fixed, index + stride) <= points, index + stride, index), None
+        return jnp.where(take(flat, index + stride) <= points, index + stride, index), None
 
-    starts = row_starts(nodes)
-    first = jnp.broadcast_to(starts, jnp.broadcast_shapes(starts.shape, x.shape))
-    index, _ = lax.scan(bisect, first, jnp.array(strides, jnp.int32))
-    below = _take(nodes, index)
-    return Position(index - starts, (x - below) / (_take(nodes, index + 1) - below))
+    index, _ = lax.scan(bisect, starts.ravel(), jnp.array(strides, jnp.int32))
+    cell = index.reshape(starts.shape) - row_starts(nodes)
+    below = take(nodes, cell)
+    return Position(cell, (x - below) / (take(nodes, cell + 1) - below))
 
 
 def interpolate(x: ArrayLike, nodes: ArrayLike, values: ArrayLike) -> Array:
@@ -70,7 +78,10 @@ def interpolate(x: ArrayLike, nodes: ArrayLike, values: ArrayLike) -> Array:
 
 def take(table: Array, index: Array) -> Array:
     """The entries at `index` along the last axis, unchecked. Other axes broadcast."""
-    return _take(table, index + row_starts(table))
+    rank = max(table.ndim, index.ndim)
+    # XLA still clamps each index, and an unsigned one at one end only.
+    table, index = (lax.broadcast_to_rank(each, rank) for each in (table, index.astype(jnp.uint32)))
+    return jnp.take_along_axis(table, index, -1, mode="promise_in_bounds")
 
 
 def cell_change(values: Array) -> Array:
@@ -88,9 +99,3 @@ def row_starts(table: Array) -> Array:
     """Where each row begins in the flattened table."""
     *rows, size = table.shape
     return size * jnp.arange(math.prod(rows), dtype=jnp.int32).reshape(*rows, 1)
-
-
-def _take(table: Array, index: Array) -> Array:
-    # XLA still clamps each index, and an unsigned one at one end only.
-    entries = table.ravel().at[index.astype(jnp.uint32)]
-    return entries.get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -47,15 +47,18 @@ def select(values: Array, weights: Array, group: Array, mass: Array, digits: int
 
 
 def select_in_rows(values: Array, weights: Array, mass: Array, digits: int = DIGITS) -> Array:
-    """The same where each row is a group, by bisection on the bits: dense sums beat histograms."""
+    """The same where each row is a group, two bits at a time: dense sums beat histograms."""
     values, weights, mass = lax.stop_gradient((values, weights, mass))
     bits = _ordered_bits(values)
     wanted = jnp.clip(mass, 1e-300, weights.sum(axis=1) * (1 - 1e-13))
 
-    def next_bit(place: int, prefix: Array) -> Array:
-        trial = prefix | SIGN >> jnp.uint64(place)
-        below = jnp.sum(jnp.where(bits < trial[:, None], weights, 0), axis=1)
-        return jnp.where(below < wanted, trial, prefix)
+    def next_bits(place: int, prefix: Array) -> Array:
+        quarter = SIGN >> jnp.uint64(2 * place + 1)
+        cuts = [prefix + np.uint64(count) * quarter for count in (1, 2, 3)]
+        parts = [jnp.where(bits < cut[:, None], weights, 0) for cut in cuts]
+        # One reduction for all three reads the people once, and stores nothing.
+        below = lax.reduce(parts, [0.0] * 3, lambda a, b: jax.tree.map(lax.add, a, b), (1,))
+        return prefix + quarter * sum((each < wanted).astype(jnp.uint64) for each in below)
 
-    found = lax.fori_loop(0, DIGIT_BITS * digits, next_bit, jnp.zeros(len(mass), jnp.uint64))
-    return _from_ordered_bits(found)
+    start = jnp.zeros(len(mass), jnp.uint64)
+    return _from_ordered_bits(lax.fori_loop(0, DIGIT_BITS * digits // 2, next_bits, start))
