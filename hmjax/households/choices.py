@@ -43,4 +43,4 @@ def shares_of_cells(values: Array) -> Array:
         ends = jnp.where(crossed & (tilt < 0), jnp.minimum(crossing, ends), ends)
         beaten |= ~crossed & ((lead < 0) | ((lead == 0) & (other < options)))
     shares = jnp.where(beaten, 0, jnp.maximum(ends - begins, 0))
-    return shares / shares.sum(0)  # equal options that both cross a third have shared one stretch
+    return shares / sum(shares)  # equal options that both cross a third have shared one stretch

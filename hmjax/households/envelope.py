@@ -15,6 +15,7 @@ from hmjax.errors import InputError
 from hmjax.households.thresholds import Options, Thresholds, thresholds
 from hmjax.households.utility import INFEASIBLE, Utility, feasible
 from hmjax.numerics.interpolation import cell_change, locate, take
+from hmjax.numerics.loops import running
 
 # Consumption may fall as saving rises. Where cash then rises by less than this, a jump is near.
 NEAR_FOLD = 0.25
@@ -66,6 +67,8 @@ def upper_envelope(
             jnp.where(savings + saved < grid[0], grid[0], savings + saved),
             value + gained,
         )
+    else:
+        savings, value = _across_jumps(options, branches, passed, point, cash, (savings, value))
     broken = jnp.isnan(worth).any(-1, keepdims=True) | jnp.isnan(cash)
     savings, value = (each + jnp.where(broken, jnp.nan, 0) for each in (savings, value))
     return cash - savings, savings, value
@@ -125,6 +128,27 @@ def _follow(options: Options, branches: _Branch, point: Array, cash: Array) -> t
     return savings, flow + rest
 
 
+def _across_jumps(
+    options: Options,
+    branches: _Branch,
+    passed: Thresholds,
+    point: Array,
+    cash: Array,
+    best: tuple[Array, Array],
+) -> tuple[Array, Array]:
+    """The `best` savings and value, or those beyond the jump on either side if they are better.
+
+    The thresholds hold for people who must pick a point. Saving between points moves each a little.
+    """
+    last = len(options.grid) - 2
+    for ends, interval in ((passed.lower, point - 1), (passed.upper, point)):
+        other = take(ends, jnp.clip(interval, 0, last))
+        savings, value = _follow(options, branches, other, cash)
+        better = (abs(other - point) > 1) & (value > best[1]) & (cash - savings >= options.floor)
+        best = jnp.where(better, savings, best[0]), jnp.where(better, value, best[1])
+    return best
+
+
 def _spread(
     options: Options, branches: _Branch, passed: Thresholds, point: Array, cash: Array
 ) -> list[Array]:
@@ -143,8 +167,7 @@ def _spread(
     def spread(jumps: Array) -> Array:
         # Summed from the top, where a value is smallest, so that rounding is relative to it.
         sizes, moments = (
-            lax.cumsum(_padded(each, 0, 1), each.ndim - 1, reverse=True)
-            for each in (jumps, jumps * at)
+            running(lax.add, _padded(each, 0, 1), reverse=True) for each in (jumps, jumps * at)
         )
         here = take(sizes, point)
         behind, ahead = take(sizes, low) - here, here - take(sizes, high)

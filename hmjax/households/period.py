@@ -94,18 +94,18 @@ def present(distribution: Array, decisions: Decisions) -> Array:
 
 def advance(distribution: Array, decisions: Decisions, newborn: Array | None) -> Array:
     """Next period's distribution, by Young's (2010) method: people choose, die, save, then draw."""
-    if decisions.generations is not None:
-        born, growth = decisions.generations
-        moved = jax.vmap(advance, (0, 0, None))(
-            distribution, decisions._replace(generations=None), None
-        )
-        return _shifted(moved / (1 + growth), born, 1)
     survivors = _choosers(distribution, decisions) * decisions.policies.get("survival", 1.0)
     saved = decisions.destination.deposit(survivors, distribution.shape[-1])
-    if decisions.chances is None:
-        moved = _draw_shocks(saved, decisions.transitions)
-    else:
-        moved = jax.vmap(_draw_shocks)(saved, decisions.transitions).sum(0)
+
+    def draw(saved: Array, transitions: Sequence[Array]) -> Array:
+        if decisions.chances is None:
+            return _draw_shocks(saved, transitions)
+        return jax.vmap(_draw_shocks)(saved, transitions).sum(0)
+
+    if decisions.generations is not None:
+        born, growth = decisions.generations
+        return _shifted(jax.vmap(draw)(saved, decisions.transitions) / (1 + growth), born, 1)
+    moved = draw(saved, decisions.transitions)
     return moved if newborn is None else moved + (1 - survivors.sum()) * newborn
 
 

@@ -39,8 +39,8 @@ def endogenous_grid(
     nodes = grid + jnp.where(worthless, 0, consumption)
     concave = jnp.all(jnp.diff(nodes) > 0, axis=-1, keepdims=True)
     if cash.shape[-1] == grid.shape[-1]:
-        still = (jnp.diff(cash) == 0).sum(-1, keepdims=True)
-        concave &= (still == 0) | (still == cash.shape[-1] - 1)
+        still = jnp.diff(cash) == 0
+        concave &= jnp.all(still == still[..., :1], axis=-1, keepdims=True)
     override = jnp.where(concave, jnp.where(worthless, -jnp.inf, 0), jnp.nan)
     savings = jnp.maximum(interpolate(cash, nodes, grid) + override, limit)
     # At a natural borrowing limit nothing is left, and rounding must not make that less.

@@ -16,7 +16,7 @@ from hmjax.households.utility import Utility, feasible
 from hmjax.numerics.fixed_points import without_derivatives
 from hmjax.numerics.interpolation import row_starts, take
 from hmjax.numerics.logarithm import log
-from hmjax.numerics.loops import while_loop
+from hmjax.numerics.loops import running, while_loop
 from hmjax.numerics.roots import implicit
 
 LAST_STEP = 1e-4  # of Newton's method, relative: the error that it leaves is about its square
@@ -110,9 +110,9 @@ def _hull(options: Options) -> tuple[Array, Array, Array]:
     def split(state: tuple[Array, ...]) -> tuple[Array, ...]:
         """Any cash serves as a probe, so a round takes only one step to a gap's threshold."""
         kept, last_lower, last_upper, c, _, count = state
-        lower = lax.cummax(jnp.where(kept, own, 0), axis)
+        lower = running(lax.max, jnp.where(kept, own, 0))
         starts = jnp.roll(kept, -1, axis)  # the last point is kept, as the first is
-        upper = lax.cummin(jnp.where(starts, own + 1, shape[-1]), axis, reverse=True)
+        upper = running(lax.min, jnp.where(starts, own + 1, shape[-1]), reverse=True)
         step, same = options.between(lower, upper), (lower == last_lower) & (upper == last_upper)
         c = jnp.where(upper == lower + 1, of_adjacent, jnp.where(same, c, jnp.nan))
         c, moves = _improved(options.utility, step, c)
@@ -120,7 +120,8 @@ def _hull(options: Options) -> tuple[Array, Array, Array]:
         # long gap near its top; the threshold of the middle interval halves it.
         own_threshold = options.grid[upper] + _within_limits(options, step, c)
         probes = jnp.stack([own_threshold, take(adjacent, (lower + upper) // 2)])
-        new = jax.vmap(best_in_gaps, (0, None, None))(probes, lower, upper).any(0) & ~kept
+        new = jax.vmap(best_in_gaps, (0, None, None))(probes, lower, upper).any(0)
+        new = (new | (take(folds, lower) == take(folds, upper - 1))) & ~kept
         count = jnp.where(new.any(), 0, count + 1)
         return kept | new, lower, upper, c, new.any() | (moves & (count < MAX_STEPS)), count
 
@@ -131,16 +132,19 @@ def _hull(options: Options) -> tuple[Array, Array, Array]:
         lambda state: state[1] & (state[2] < MAX_STEPS),
         improve,
         (jnp.full(own.shape, jnp.nan), jnp.array(True), jnp.int32(0)),
-        turns=3,
+        first=3,
     )
     adjacent = options.grid[1:] + _within_limits(options, options.adjacent, of_adjacent)
     # A point is best somewhere if all steps below it are taken before any step above it.
-    below, above = lax.cummax(adjacent, axis), lax.cummin(adjacent, axis, reverse=True)
+    below, above = running(lax.max, adjacent), running(lax.min, adjacent, reverse=True)
     kept = (own == 0) | (
         (jnp.roll(below, 1, axis) <= above) & jnp.isfinite(jnp.roll(below, 1, axis))
     )
+    # Between two points of the hull, all are on it if the steps' thresholds rise throughout.
+    rises = jnp.isfinite(adjacent) & (adjacent > jnp.roll(adjacent, 1, axis))
+    folds = running(lax.add, (~rises).astype(jnp.int32))
     start: tuple[Array, ...] = (kept, own, own + 1, of_adjacent, ~kept.all(), jnp.int32(0))
-    _, lower, upper, c, *_ = while_loop(lambda state: state[-2], split, start, turns=4)
+    _, lower, upper, c, *_ = while_loop(lambda state: state[-2], split, start, turns=2, first=7)
     return lower, upper, _within_limits(options, options.between(lower, upper), c)
 
 
@@ -151,10 +155,10 @@ def _improved(u: Utility, step: Step, c: Array) -> tuple[Array, Array]:
     linear, and for a power it is concave.
     """
     saving, gain, weighed, _ = step
-    most = u.inverse_marginal(
-        gain / saving
-    )  # the mean marginal utility over the step is reached there
-    c = jnp.where(jnp.isnan(c), jnp.maximum(most - saving / 2, most / 2), c)
+    most = u.inverse_marginal(gain / saving)  # where marginal utility is its mean over the step
+    z = saving / most
+    as_under_logs = most / (1 + z * (1 / 2 + z * (1 / 6 + z / 24)))  # saving / expm1(z)
+    c = jnp.where(jnp.isnan(c), as_under_logs, c)
     loss = u(c + saving) - u(c)
     elasticity = c * (u.marginal(c + saving) - u.marginal(c)) / loss
     new = jnp.clip(c * jnp.exp(log(gain / loss) / elasticity), most - saving, most)

@@ -67,7 +67,8 @@ def _real(value: ArrayLike) -> Array:
 @functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
 def _power(base: Array, exponent: Array, at_zero: float) -> Array:
     # `**` would give a negative base a value at whole exponents.
-    return jnp.where(base == 0, at_zero, jnp.exp(exponent * log(base)))
+    power = jnp.where(exponent == -1, 1 / base, jnp.exp(exponent * log(base)))
+    return jnp.where(base > 0, power, jnp.where(base == 0, at_zero, jnp.nan))
 
 
 @_power.defjvp

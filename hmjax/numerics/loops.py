@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 
 State = TypeVar("State")
+RUNNING = {lax.add: lax.cumsum, lax.max: lax.cummax, lax.min: lax.cummin}
 
 _tracing_for_gpu = jax.make_user_context(default_value=False)
 
@@ -32,6 +33,11 @@ def as_on_gpu() -> contextlib.AbstractContextManager[Any]:
 def unrolled(steps: int) -> int:
     """For a scan's `unroll`. On a GPU, steps that are compiled together share their launches."""
     return steps if on_gpu() else 1
+
+
+def for_each(function: Callable[[Any], Any], members: Any) -> Any:
+    """`lax.map`, which keeps a CPU's cache warm. On a GPU all members share their launches."""
+    return jax.vmap(function)(members) if on_gpu() else lax.map(function, members)
 
 
 def while_loop(
@@ -55,3 +61,16 @@ def while_loop(
     start = lax.fori_loop(0, first, turn, start) if first else start
     several = advance if turns == 1 else functools.partial(lax.fori_loop, 0, turns, turn)
     return lax.while_loop(unfinished, several, start)
+
+
+def running(combine: Callable[[Array, Array], Array], rows: Array, reverse: bool = False) -> Array:
+    """Running sums, maxima or minima along the last axis, by `lax.add`, `lax.max` or `lax.min`.
+
+    XLA's own take a few launches on a GPU, but on a CPU up to eight times as long as a plain loop.
+    """
+    if on_gpu():
+        return RUNNING[combine](rows, rows.ndim - 1, reverse)
+    columns = jnp.moveaxis(rows, -1, 0)
+    start = jnp.zeros_like(columns[0]) if combine is lax.add else columns[-1 if reverse else 0]
+    _, found = lax.scan(lambda *pair: (combine(*pair),) * 2, start, columns, reverse=reverse)
+    return jnp.moveaxis(found, 0, -1)

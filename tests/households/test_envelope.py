@@ -64,6 +64,15 @@ def test_saving_leaves_the_floor_however_much_it_is_worth():
     assert np.isnan(envelope(np.where(GRID == 3, np.nan, GRID), 2.0, 0.0)).all()
 
 
+@pytest.mark.parametrize("floor", [2.0, 2.7, 3.3])
+def test_a_jump_lies_where_it_would_if_any_amount_could_be_saved(floor):
+    # With an income of 1, saving (cash - 1) / 2 beats the floor from this much cash on.
+    jump, grid = 2 * floor - 1 + 2 * np.sqrt(floor * (floor - 1)), np.linspace(0, 20, 41)
+    worth, cash = np.log(np.maximum(grid + 1, floor)), jump + np.array([-2e-3, 2e-3])
+    _, saved, _ = jax.jit(hh.upper_envelope)(hh.CRRA(1.0), worth, grid, cash)
+    np.testing.assert_allclose(saved, [0, (cash[1] - 1) / 2], atol=0.01)
+
+
 def two_periods(floor, grid, method):
     """Log utility, an income of 1, and no discounting."""
     u = hh.CRRA(1.0)

@@ -155,7 +155,7 @@ def test_without_a_gpu_the_comparison_says_so(capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "model", ["health-prices", "health-rbc", "medical-expansion", "longevity-gap"]
+    "model", ["health-prices", "health-rbc", "medical-expansion", "longevity-gap", "retiree-saving"]
 )
 def test_a_gpus_form_of_each_model_gives_the_same_moments(model):
     job = hmjax.load(model)

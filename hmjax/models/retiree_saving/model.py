@@ -5,13 +5,14 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from hmjax.households.checks import along
 from hmjax.model import Axis, Chart, Model, Parameters, Scenario, Series, Solution, option
 from hmjax.models.retiree_saving import cohorts, household, scenarios
 from hmjax.models.retiree_saving.charts import CHARTS
 from hmjax.models.retiree_saving.parameters import AGE, COHORT, QUINTILE, RetireeParameters
+from hmjax.numerics.loops import for_each
 
 PIVOT = 15.0  # of the grid. Large bills put kinks into the value of the rich too
 CROWDING = 1.25  # of its points towards 0, where the medians of the poor have small errors
@@ -61,12 +62,12 @@ class RetireeSaving(Model):
                 return cohorts.by_assets(surveyed), surveyed.checks
 
             starts = np.array(COHORT.labels), p.assets_in_1996[:, q], p.bad_in_1996[:, q]
-            surveyed, checks = lax.map(cohort, starts)
+            surveyed, checks = for_each(cohort, starts)
             results = cohorts.by_assets(people), people.means["on_floor"], surveyed
             worth = life.policies["worth"][:, :, :, 0]
             return *results, worth, (*people.checks, *along(COHORT, checks))
 
-        mass, on_floor, surveyed, worth, checks = lax.map(quintile, jnp.arange(len(QUINTILE)))
+        mass, on_floor, surveyed, worth, checks = for_each(quintile, jnp.arange(len(QUINTILE)))
         series = _by_age(grid, mass, on_floor) | _by_cohort(grid, surveyed)
         return Solution(series, along(QUINTILE, checks), details={"grid": grid, "worth": worth})
 
