@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 from hmjax.errors import InputError
 from hmjax.households.checks import SLACK
 from hmjax.households.fake_news import responses
-from hmjax.households.household import Arrays, Household, Inputs
+from hmjax.households.household import Arrays, Household, Inputs, as_distribution
 from hmjax.households.plans import count_periods, follow, require_inputs, solve_backward
 from hmjax.households.results import Path, SteadyState
 from hmjax.model import Axis, Check
@@ -52,6 +52,7 @@ def equilibrium_path(
             f"The guess has shape {guess.shape}. Give it {periods} periods, on its last axis."
         )
     start = steady.distribution if start is None else start
+    start = as_distribution("start", start, steady.distribution.shape)
     size = jax.lax.stop_gradient(jnp.abs(guess).max(axis=-1, keepdims=True))
     size = jnp.where(size > 0, size, 1)
 
@@ -68,7 +69,7 @@ def equilibrium_path(
         return flat
 
     def linear_solution() -> tuple[Array, tuple[Array, Array]]:
-        linear_sums = _linear_sums(household, steady, inputs, guess, totals)
+        linear_sums = _linear_sums(household, steady, inputs, guess, start, totals)
 
         def linearised(unknowns: Array) -> Array:
             return flat_residuals(unknowns, linear_sums(unknowns))
@@ -88,7 +89,7 @@ def equilibrium_path(
 
         shapes = jax.eval_shape(respond, guess)
         blank = jax.tree.map(lambda each: jnp.zeros(each.shape), shapes)
-        found = fixed_point(update, first / size, blank, tolerance=TOLERANCE)
+        found = fixed_point(update, first / size, blank, tolerance=TOLERANCE, turns=1)
         return found.value * size, found.scratch
 
     unknowns, ((sums, alive), all_checks) = without_derivatives(search)
@@ -109,7 +110,7 @@ def equilibrium_path(
         (sums, alive), _ = respond(unknowns)
         return ravel_pytree((unknowns - newton_step(unknowns, sums), sums, alive))[0]
 
-    point = implicit_fixed_point(update, point, tolerance=DERIVATIVE_TOLERANCE)
+    point = implicit_fixed_point(update, point, tolerance=DERIVATIVE_TOLERANCE, turns=1)
     unknowns, sums, alive = unravel(point)
     others = {name: each / alive if totals else each * alive for name, each in sums.items()}
     means, sums = (others, sums) if totals else (sums, others)
@@ -121,12 +122,13 @@ def _linear_sums(
     steady: SteadyState,
     inputs: Callable[[Array], Inputs],
     guess: Array,
+    start: Array,
     totals: bool,
 ) -> Callable[[Array], Arrays]:
     """The paths of the policies' sums as a function of the unknowns, were households linear."""
     periods, rows = guess.shape[-1], guess.size // guess.shape[-1]
     require_inputs(steady, list(inputs(guess)))
-    response = responses(
+    response, to_start = responses(
         household, steady, periods, totals=totals, knots=KNOTS if household.ages else 0
     )
 
@@ -157,7 +159,7 @@ def _linear_sums(
         }
 
     effects = [effect(name) for name in inputs(guess)]
-    levels = steady.totals if totals else steady.means
+    levels = jax.tree.map(jnp.add, steady.totals if totals else steady.means, to_start(start))
     return lambda x: jax.tree.map(lambda *parts: sum(parts), levels, *(f(x) for f in effects))
 
 

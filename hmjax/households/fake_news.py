@@ -5,6 +5,7 @@ differentiated in their turn.
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,13 @@ from hmjax.households.period import advance, decide, present, summed
 from hmjax.households.plans import require_inputs
 from hmjax.households.results import SteadyState
 from hmjax.numerics.interpolation import interpolate
+
+
+class Responses(NamedTuple):
+    """How the path of each policy's sum answers, to first order."""
+
+    to_input: Callable[[str, Array], Arrays]  # Jacobians, in one input that moves in a direction
+    to_start: Callable[[Array], Arrays]  # to a first distribution other than the steady state's
 
 
 def jacobians(
@@ -34,7 +42,7 @@ def jacobians(
     """
     names = [inputs] if isinstance(inputs, str) else list(inputs)
     require_inputs(steady, names)
-    response = responses(household, steady, periods, totals=totals)
+    response = responses(household, steady, periods, totals=totals).to_input
     found = {}
     for name in names:
         shape = jnp.shape(jnp.asarray(steady.inputs[name]))
@@ -52,11 +60,10 @@ def jacobians(
 
 def responses(
     household: Household, steady: SteadyState, periods: int, *, totals: bool, knots: int = 0
-) -> Callable[[str, Array], Arrays]:
-    """Gives the Jacobian of each policy's sum in one input, which moves in a given direction.
+) -> Responses:
+    """With `knots` they are approximate, and far cheaper.
 
-    With `knots` they are approximate, and far cheaper: what people go on to do is taken to be
-    linear in their assets between that many points of the grid.
+    What people go on to do is then taken as linear in their assets between so many of the points.
     """
     grid = household.grid
     kept = np.linspace(0, len(grid) - 1, min(knots or len(grid), len(grid))).round().astype(int)
@@ -107,7 +114,13 @@ def responses(
             out: _accumulate(jnp.pad(each, (0, periods - horizon))) for out, each in news.items()
         }
 
-    return response
+    def to_start(start: Array) -> Arrays:
+        moved = gathered(start - steady.distribution)
+        return {
+            out: jnp.pad(each @ moved, (0, periods - len(each))) for out, each in expected.items()
+        }
+
+    return Responses(response, to_start)
 
 
 def _accumulate(fake_news: Array) -> Array:

@@ -14,7 +14,7 @@ from hmjax.numerics.loops import while_loop
 SETBACK = 10.0  # a miss this many times the best so far discards the history
 PATIENCE = 60  # iterations in which the miss must halve
 MAX_LINEAR_STEPS = 1000
-TURNS = 8  # between a GPU's waits for the host
+TURNS = 8  # updates between a GPU's waits for the host; for a dear update, give fewer
 
 
 class FixedPoint(NamedTuple):
@@ -42,6 +42,7 @@ def fixed_point(
     scratch: Any = None,
     *,
     tolerance: ArrayLike,
+    turns: int = TURNS,
 ) -> FixedPoint:
     """Iterate `x, scratch = update(x, scratch)` with Anderson mixing. Not differentiable.
 
@@ -82,12 +83,17 @@ def fixed_point(
     first = FixedPoint(flat, unknown, scratch, jnp.int32(0))
     history, no = History.empty(flat.size), jnp.array(False)
     state = _Search(first, jnp.zeros_like(flat), history, flat, no, unknown, jnp.int32(PATIENCE))
-    found = while_loop(unfinished, advance, state, turns=TURNS).last
+    found = while_loop(unfinished, advance, state, turns).last
     return found._replace(value=found.value.reshape(start.shape))
 
 
 def implicit_fixed_point(
-    update: Callable[[Array], Array], point: Array, *, sweeps: int = 1, tolerance: float = 1e-8
+    update: Callable[[Array], Array],
+    point: Array,
+    *,
+    sweeps: int = 1,
+    tolerance: float = 1e-8,
+    turns: int = TURNS,
 ) -> Array:
     """Give a fixed point its derivatives, of any order and mode, in all that `update` closes over.
 
@@ -108,7 +114,7 @@ def implicit_fixed_point(
             right_side,
             tolerance=tolerance,
             max_steps=MAX_LINEAR_STEPS,
-            turns=TURNS,
+            turns=turns,
         )
 
     return lax.custom_root(
