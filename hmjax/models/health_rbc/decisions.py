@@ -106,7 +106,7 @@ def search(
 
     zero = jnp.zeros_like(guess.work)
     start = _Search(guess, zero + jnp.inf, Controls(zero, zero), zero, jnp.int32(0))
-    last = while_loop(unfinished, attempt, start, first=usual_steps)
+    last = while_loop(unfinished, attempt, start, turns=2, first=usual_steps)
     solved = (last.size <= last_step) & (last.miss < jnp.inf)
     return last.trial(jnp.where(solved, 1.0, jnp.nan)), last.size
 

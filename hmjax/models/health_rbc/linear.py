@@ -55,11 +55,11 @@ def linearise(p: HealthRBCParameters, steady: SteadyState) -> Linear:
 
     def improve(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         expected_marginal_value, _, _, count = carry
-        gap = cost - expected_marginal_value @ jnp.vstack([carried, productivity])
+        gap = cost - _product(expected_marginal_value, jnp.vstack([carried, productivity]))
         (a, b), (c, d) = gap[:, :2]
         solved = jnp.stack([d * gap[0, 2:] - b * gap[1, 2:], a * gap[1, 2:] - c * gap[0, 2:]])
         rule = jnp.vstack([solved / (b * c - a * d), jnp.eye(3)])
-        earlier = (value @ rule).at[:, 2].multiply(p.gamma)
+        earlier = _product(value, rule) * jnp.array([1, 1, p.gamma])
         return earlier, rule, jnp.max(jnp.abs(earlier - expected_marginal_value)), count + 1
 
     start: tuple[Array, ...] = (
@@ -72,13 +72,21 @@ def linearise(p: HealthRBCParameters, steady: SteadyState) -> Linear:
         lambda carry: (carry[2] > TOLERANCE) & (carry[3] < MAX_ITERATIONS),
         improve,
         start,
-        turns=128,
+        turns=64,
+        first=256,
     )
     largest_root = _spectral_radius((carried @ rule)[:, :2])
     return Linear(
         jnp.column_stack([point[:2], rule[:2]]),
         jnp.column_stack([period(point)[1], expected_marginal_value]),
         jnp.where(change <= TOLERANCE, largest_root, jnp.nan),
+    )
+
+
+def _product(left: Array, right: Array) -> Array:
+    """On a GPU, `@` would take a launch of its own, however small the matrices."""
+    return jnp.asarray(
+        sum(column[:, None] * row for column, row in zip(left.T, right, strict=True))
     )
 
 

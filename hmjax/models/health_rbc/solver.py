@@ -65,8 +65,8 @@ def solve_policy(
         controls = decisions.differentiable(_node_gaps(p, grid, log_marginal_value), found.controls)
         return _earlier_worth(p, grid, controls)
 
-    log_marginal_value = implicit_fixed_point(update, _plane(grid, linear) + found.nonlinear_part)
-    return Policy(p, grid, linear, log_marginal_value), found
+    level = _plane(grid, linear) + found.nonlinear_part
+    return Policy(p, grid, linear, implicit_fixed_point(update, level, turns=24)), found
 
 
 def _search(
@@ -92,7 +92,7 @@ def _search(
 
         def update(nonlinear_part: Array, scratch: tuple[Controls, Array]) -> tuple[Array, tuple]:
             gaps = _node_gaps(p, grid, plane + nonlinear_part)
-            controls, moved = decisions.search(gaps, scratch[0], ROUGH_STEP, usual_steps=2)
+            controls, moved = decisions.search(gaps, scratch[0], ROUGH_STEP, usual_steps=3)
             earlier = _earlier_worth(p, grid, controls) - plane
             earlier = jnp.where(jnp.abs(earlier) < LARGEST_CURVATURE, earlier, jnp.nan)
             return earlier, (controls, moved.max())
