@@ -14,7 +14,7 @@ from hmjax.models import REGISTRY
 
 EXAMPLES = Path(__file__).parent.parent / "docs" / "examples"
 HOUSEHOLDS = ("ageing_estimate", "krusell_smith", "life_cycle", "retirement")
-SLOWEST = ("health-rbc", "longevity-gap", "retiree-saving")  # first, to keep both cores busy
+SLOWEST = ("health-rbc", str(EXAMPLES / "ageing_estimate.toml"), "longevity-gap")  # these go first
 LEAST_BATCH = {"health-prices": 1024, "longevity-gap": 64}
 
 

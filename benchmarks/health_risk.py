@@ -1,5 +1,9 @@
 """Floors, discrete choices and ages: speed against dcegm, of a transition, and by grid size."""
 
+import json
+import os
+import subprocess
+import sys
 from typing import Any
 
 import jax
@@ -12,7 +16,7 @@ from benchmarks.timing import Measurement, timed
 from hmjax import households as hh
 
 CASH = np.linspace(1, 400, 8000)
-THEIR_POINTS, OUR_POINTS = 2000, (500, 700, 1000, 1400, 2000, 2800, 4000)
+THEIR_POINTS, OUR_POINTS = 2000, (500, 700, 1000, 1200, 1400, 2000, 2800, 4000)
 
 
 def run(quick: bool) -> list[Measurement]:
@@ -21,7 +25,10 @@ def run(quick: bool) -> list[Measurement]:
 
 
 def retirement(repeats: int) -> list[Measurement]:
-    """Accuracy is the share of first-period states whose consumption is over 0.1% off."""
+    """Accuracy is the share of first-period states whose consumption is over 0.1% off.
+
+    The flags that hmjax gives XLA speed up dcegm too, so it is timed with them and without.
+    """
     from benchmarks import households_dcegm  # the other parts need no peer
 
     right, _ = retirement_closed_form.working(CASH, left=20)
@@ -38,8 +45,10 @@ def retirement(repeats: int) -> list[Measurement]:
         consumption, _, _ = jax.jit(hh.upper_envelope)(hh.CRRA(1.0), worth, grid, CASH)
         return timing.best, missed(consumption)
 
-    values = _retirement(THEIR_POINTS).parameters.entries()
-    peer = households_dcegm.Retirement(values, 20, np.linspace(0, 500, THEIR_POINTS))
+    problem = _retirement(THEIR_POINTS).parameters.entries(), 20, THEIR_POINTS
+    command = [sys.executable, "-m", households_dcegm.__name__, json.dumps(problem)]
+    printed = subprocess.check_output(command, env=os.environ | {"XLA_FLAGS": ""})
+    unaided, peer = float(printed.split()[-1]), households_dcegm.Retirement(*problem)
     theirs = timed(peer.solve, 5 * repeats)
     their_misses = missed(peer.consumption(theirs.result, CASH))
     for points in OUR_POINTS:
@@ -53,6 +62,8 @@ def retirement(repeats: int) -> list[Measurement]:
         Measurement("retirement: our share of states missed", misses, at_most=their_misses),
         Measurement("retirement", seconds, "s"),
         Measurement("retirement: speed over dcegm", theirs.best / seconds, "x", at_least=3),
+        Measurement("retirement: dcegm, without our flags", unaided, "s"),
+        Measurement("retirement: speed over that", unaided / seconds, "x", at_least=3),
     ]
 
 

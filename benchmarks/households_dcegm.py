@@ -1,5 +1,10 @@
-"""The retirement example without shocks in dcegm, from that package's own version of the model."""
+"""The retirement example without shocks in dcegm, from that package's own version of the model.
 
+It imports nothing of hmjax, so that a process of its own can time it under XLA's default flags.
+"""
+
+import json
+import sys
 from typing import Any
 
 import dcegm
@@ -7,11 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from dcegm.toy_models import cons_ret_model_dcegm_paper as paper
 
+from benchmarks.timing import timed
+
 
 class Retirement:
     """`values` are the example's parameters, by name."""
 
-    def __init__(self, values: dict[str, float], periods: int, grid: np.ndarray) -> None:
+    def __init__(self, values: dict[str, float], periods: int, points: int) -> None:
+        grid = np.linspace(0, 500, points)
         config = {"n_periods": periods, "choices": [0, 1], "n_quad_points": 1}
         self.compiled = dcegm.setup_model(
             model_config=config | {"continuous_states": {"assets_end_of_period": grid}},
@@ -42,3 +50,7 @@ class Retirement:
         zeros = jnp.zeros(len(cash), int)
         states = {"period": zeros, "lagged_choice": zeros, "assets_begin_of_period": cash}
         return np.asarray(solved.policy_for_states_and_choices(states, zeros))
+
+
+if __name__ == "__main__":
+    print(timed(Retirement(*json.loads(sys.argv[1])).solve).best)

@@ -49,7 +49,9 @@ def best_plan(parameters, solution, t, j, cash, last=AGES - 1):
             method="SLSQP",
             options={"ftol": 1e-14, "maxiter": 1000},
         ).x
-        # The value is too flat in some choices for SLSQP to finish them.
+        # The value is too flat in some choices for SLSQP to finish them. It may stop just short
+        # of the borrowing limit; a saving that belongs off the limit is freed again by its slope.
+        x[n:] = np.where(x[n:] < 1e-5, 0, x[n:])
         for _ in range(40):
             free = np.r_[np.ones(n, bool), (x[n:] > 1e-9) | (gradient(x)[n:] > 0)]
             steps = 1e-6 * np.eye(2 * n)[free]
