@@ -7,6 +7,7 @@ import pytest
 
 from hmjax import InputError
 from hmjax import households as hh
+from hmjax.households.thresholds import Options, thresholds
 from tests.households.frail import failure
 
 GRID, CASH = np.linspace(0, 20, 401), np.linspace(0.6, 20, 150)
@@ -55,6 +56,18 @@ def test_no_saving_is_better_than_the_one_found(shape, rho, seed):
     slack = 5e-3 * c**-rho + (best - search(GRID)) * (shape == "waves") + 1e-12
     assert np.all(best - (utility(c, rho) + worth(saved)) < slack)
     assert np.all(np.abs(value - best) < slack)
+
+
+def test_the_thresholds_pick_the_best_point_of_the_grid_for_any_worth():
+    rng, grid = np.random.default_rng(0), GRID[::5]
+    steps = rng.exponential(size=(60, len(grid))) * (rng.random((60, len(grid))) < 0.1)
+    worth = utility(grid + 1 + np.cumsum(steps * rng.choice([-0.1, 1], steps.shape), 1) + 2, 2.0)
+    passed = jax.jit(thresholds)(Options(hh.CRRA(2.0), worth, grid, 0.0)).cash
+    found = (np.asarray(passed)[:, None] <= CASH[:, None]).sum(-1)
+    left = CASH[:, None] - grid
+    values = np.where(left > 0, utility(np.maximum(left, 1e-9), 2.0), -np.inf) + worth[:, None]
+    np.testing.assert_array_equal(found, values.argmax(-1))
+    assert (np.diff(found) > 3).sum() > 30
 
 
 def test_saving_leaves_the_floor_however_much_it_is_worth():
