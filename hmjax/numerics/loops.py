@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 State = TypeVar("State")
-RUNNING = {lax.add: lax.cumsum, lax.max: lax.cummax, lax.min: lax.cummin}
+RUNNING: dict[Any, Any] = {lax.add: lax.cumsum, lax.max: lax.cummax, lax.min: lax.cummin}
 
 _tracing_for_gpu = jax.make_user_context(default_value=False)
 
